@@ -24,7 +24,7 @@ SECTIONS = {
     "andes": ("against_andes.py --peers {peers} --data {cases}", "--quick"),
     "simple-models": ("simple_models.py --peers {peers} --data {cases}", "--quick"),
     "central": ("central.py", ""),
-    "scaling": ("scaling.py --data {texas}", "--quick"),
+    "first-release": ("against_first_release.py --data {texas.parent}", "--quick"),
     "flow": ("flow.py", ""),
     "fmus": ("fmus.py", ""),
     "remote": ("remote.py", ""),
