@@ -1,41 +1,39 @@
-"""Compiling the package's small C runtimes on first use. Everything also runs without them, more slowly.
+"""Loading the package's small C runtimes. Everything also runs without them, far more slowly.
 
-COSIM_COMPILE=off turns this off, CC names the compiler, and COSIM_CACHE the folder for its results.
+An installed package holds them built. A C file with no library beside it, as in a checkout, is compiled on first use.
+COSIM_COMPILE=off runs the Python code instead, and COSIM_VECTORS names the widest variant that may be used.
+CC names the compiler, and COSIM_CACHE the folder for its results.
 """
 
 import ctypes
 import hashlib
 import os
-import platform
-import shlex
-import shutil
-import subprocess
 import sys
-import tempfile
-import warnings
-from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
+from cosim.core import toolchain
 from cosim.core.cache import private_folder
+from cosim.core.errors import InputError
 
-# No fused or reordered arithmetic, so that every machine gets the same numbers.
-_FLAGS = ("-O2", "-ftree-vectorize", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-w")
-_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
+_TOLD = "_COSIM_TOLD_OF_FALLBACK"
+"""Set in the environment, so that the workers and the pool that a run starts do not say it again."""
 
 
-def compiler() -> list[str] | None:
-    """The command of the system's C compiler, if it has one that takes GCC's options."""
-    named = shlex.split(os.environ.get("CC", ""), posix=os.name != "nt")
-    commands = [named] if named else [["cc"], ["gcc"], ["clang"]]
-    return next((command for command in commands if shutil.which(command[0])), None)
+class _Missing(NamedTuple):
+    cause: str
+    remedy: str
 
 
 def library(source: Path) -> ctypes.CDLL | None:
     """The compiled `source`, or None if compiling is off or impossible."""
-    off = os.environ.get("COSIM_COMPILE", "").lower() in ("off", "0")
-    # The runtimes' structures are laid out for 64-bit addresses.
-    return None if off or ctypes.sizeof(ctypes.c_void_p) != 8 else _library(source)
+    found = _find(source)
+    if isinstance(found, _Missing):
+        tell_of_fallback(*found)
+        return None
+    return found
 
 
 def address(function: object) -> int:
@@ -43,45 +41,107 @@ def address(function: object) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0  # type: ignore[arg-type]
 
 
+def tell_of_fallback(cause: str, remedy: str) -> None:
+    """One line on standard error, once for each cause."""
+    mark = hashlib.sha256(os.fsencode(cause)).hexdigest()[:8]
+    if mark not in (told := os.environ.get(_TOLD, "")) and sys.stderr:
+        os.environ[_TOLD] = f"{told}{mark},"
+        print(f"Note: {_fallback(cause, remedy)}", file=sys.stderr, flush=True)
+
+
+def _fallback(cause: str, remedy: str) -> str:
+    return f"Python code runs in place of compiled code, 10 to 100 times more slowly, since {cause}. {remedy}"
+
+
+def code_path(source: Path) -> str:
+    """In words, what runs for this source. It is loaded, so that the answer is no guess."""
+    found = _find(source)
+    if isinstance(found, _Missing):
+        return _fallback(*found)
+    origin = "built into the package" if Path(found._name).parent == source.absolute().parent else "compiled here"
+    return f"Compiled code runs: {toolchain.this_platform()}, {variant()}, {origin}."
+
+
+def variant() -> str:
+    """The widest that the processor, the operating system and COSIM_VECTORS allow."""
+    return _variant(os.environ.get("COSIM_VECTORS", "").strip().lower())
+
+
 @cache
-def _library(source: Path) -> ctypes.CDLL | None:
-    command = compiler()
-    if command is None:
-        return None
-    options = [*_FLAGS, *(["-mavx2"] if _has_avx2() else [])]
-    key = hashlib.sha256(source.read_bytes() + repr((command, options, platform.machine(), sys.platform)).encode())
-
-    def build(target: Path) -> None:
-        subprocess.run([*command, *options, "-o", target, source, "-lm"], check=True, capture_output=True, timeout=120)
-
-    try:
-        if folder := private_folder():
-            return _cached(folder, f"{source.stem}-{key.hexdigest()[:20]}", build)
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            return _cached(Path(scratch), source.stem, build)
-    except (OSError, subprocess.SubprocessError) as error:
-        warnings.warn(f"{source.name} can't be compiled, so runs are slower: {error}", RuntimeWarning, stacklevel=1)
-        return None
+def _variant(cap: str) -> str:
+    names = list(toolchain.VARIANTS)
+    if cap and cap not in names:
+        raise InputError(f"the variable COSIM_VECTORS is '{cap}'", remedy=f"Unset it, or choose {', '.join(names)}.")
+    allowed = names[: names.index(cap) + 1] if cap else names
+    features = _processor_features()
+    return [name for name in allowed if all(features.get(each.upper()) for each in toolchain.VARIANTS[name])][-1]
 
 
-def _cached(folder: Path, stem: str, build: Callable[[Path], None]) -> ctypes.CDLL:
-    """A file's name ends in the digest of its contents, so that a damaged one is never loaded."""
-    for path in folder.glob(f"{stem}-*{_SUFFIX}"):
-        if path.stem.endswith(_digest(path)):
-            return ctypes.CDLL(str(path))
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        fresh = Path(scratch, stem + _SUFFIX)
-        build(fresh)
-        return ctypes.CDLL(str(fresh.replace(folder / f"{stem}-{_digest(fresh)}{_SUFFIX}")))
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:20]
-
-
-def _has_avx2() -> bool:
+def _processor_features() -> dict[str, bool]:
+    """NumPy asks the processor, and counts an extension only if the operating system saves its registers."""
     try:
         from numpy._core._multiarray_umath import __cpu_features__  # type: ignore[import-not-found]
     except ImportError:
-        return False
-    return bool(__cpu_features__.get("AVX2"))
+        return {}
+    return dict(__cpu_features__)
+
+
+def _find(source: Path) -> ctypes.CDLL | _Missing:
+    if os.environ.get("COSIM_COMPILE", "").lower() in ("off", "0"):
+        return _Missing("the variable COSIM_COMPILE is off", "Unset it for full speed.")
+    # The runtimes' structures are laid out for 64-bit addresses.
+    if ctypes.sizeof(ctypes.c_void_p) != 8:
+        return _Missing("this Python is a 32-bit program", "Install a 64-bit Python.")
+    return _load(source, variant())
+
+
+@cache
+def _load(source: Path, variant: str) -> ctypes.CDLL | _Missing:
+    name = toolchain.library_name(source, variant, toolchain.this_platform())
+    lack = "the C code is not built"
+    if (shipped := source.absolute().with_name(name)).is_file():
+        try:
+            return ctypes.CDLL(str(shipped))
+        except OSError as error:
+            lack = f"the built C code does not load ({str(error).replace(str(shipped), 'its library')})"
+    command = toolchain.compiler()
+    if command is None:
+        return _Missing(
+            f"{lack} and there is no C compiler", "Install gridcosim again, or run pip install 'gridcosim[ziglang]'."
+        )
+    try:
+        return _compiled(command, source, variant, name)
+    except (OSError, toolchain.CompileError) as error:
+        return _Missing(
+            f"the C compiler failed: {str(error).rstrip('.')}",
+            "Name a working one in the variable CC, or mend the C file.",
+        )
+
+
+def _compiled(command: list[str], source: Path, variant: str, name: str) -> ctypes.CDLL:
+    """A cached file is named by the digest of its contents, so that a damaged one is never loaded."""
+    platform = toolchain.this_platform()
+    folder = private_folder()
+    shelf = folder and folder.absolute() / f"{Path(name).stem}-{_digest(repr(command).encode())}"
+    if shelf:
+        with suppress(OSError):
+            for path in shelf.iterdir():
+                if path.stem == _digest(path.read_bytes()):
+                    return ctypes.CDLL(str(path))
+
+    import tempfile
+
+    # Windows can't delete a library that is loaded.
+    with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
+        fresh = Path(scratch, name).absolute()
+        toolchain.build(command, source, variant, platform, fresh)
+        # A file that was saved during the build may or may not be in the library.
+        if shelf and name == toolchain.library_name(source, variant, platform):
+            with suppress(OSError):
+                shelf.mkdir(mode=0o700, exist_ok=True)
+                fresh = fresh.replace(shelf / f"{_digest(fresh.read_bytes())}{platform.suffix}")
+        return ctypes.CDLL(str(fresh))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

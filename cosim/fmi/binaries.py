@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.core.errors import InputError
-from cosim.core.native import compiler
+from cosim.core.toolchain import compiler
 from cosim.fmi import FmuWarning
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from contextlib import suppress
 import msgspec
 
 from cosim.core import last_words
+from cosim.master.native import runtime
 from cosim.remote.guest import Booking
 
 GRACE_SECONDS = 1.0
@@ -36,6 +37,7 @@ class Child:
     """It lives as long as its `lifeline` is open."""
 
     def __init__(self, invitation: Invitation) -> None:
+        runtime()  # if there is none, this process says so, and not each of its workers
         # A process that crashes can't remove what it unpacked.
         self.scratch = invitation.scratch = tempfile.mkdtemp(prefix="cosim-worker-")
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)

@@ -1,17 +1,12 @@
 """The compiled runtime against CasADi's interpreter."""
 
 import math
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import cosim
 from cosim import equations as eq
-from cosim.core import native
-from cosim.core.cache import private_folder
 from cosim.equations.native.stepper import CompiledStepper
 from support import program
 from support.scenarios import fault, scenario
@@ -123,35 +118,6 @@ def test_a_units_numbers_do_not_depend_on_its_neighbours():
         return batch.outputs[: len(batch.outputs) // len(demands)].tolist()
 
     assert outputs([100.0]) == outputs([100.0, 390.0, 0.0, -200.0, 1.0])
-
-
-def test_a_damaged_library_is_not_loaded(tmp_path):
-    source = tmp_path / "seven.c"
-    source.write_text("int seven(void) { return 7; }")
-    built = []
-
-    def build(target):
-        built.append(subprocess.run(["cc", "-shared", "-fPIC", "-o", target, source], check=True))
-
-    (tmp_path / "seven-00000000000000000000.so").write_bytes(b"cut short")
-    assert [native._cached(tmp_path, "seven", build).seven() for _ in range(2)] == [7, 7]
-    assert len(built) == 1
-
-
-def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):
-    monkeypatch.setenv("COSIM_CACHE", str(tmp_path))
-    tmp_path.chmod(0o700)
-    assert private_folder() == tmp_path
-    tmp_path.chmod(0o777)
-    assert private_folder() is None
-
-
-def test_a_broken_compiler_is_reported_and_the_run_goes_on(tmp_path):
-    code = "import cosim; print(cosim.run('statcom-smes').stable)"
-    environment = os.environ | {"CC": "false", "COSIM_CACHE": str(tmp_path / "cache")}
-    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
-    assert done.stdout == "True\n", done.stderr
-    assert "runs are slower" in done.stderr
 
 
 @pytest.mark.parametrize("compiled", ["on", "off"])

@@ -4,6 +4,7 @@ import ctypes
 import re
 import stat
 import struct
+import sys
 import tempfile
 import zipfile
 
@@ -270,5 +271,6 @@ def test_sources_that_cannot_be_built_say_why(fmu, monkeypatch):
     with pytest.raises(InputError, match=r"only for win32.*don't compile.*needs Windows"):
         library_of(path)
     monkeypatch.setenv("CC", "no-such-compiler")
+    monkeypatch.setitem(sys.modules, "ziglang", None)
     with pytest.raises(InputError, match="no C compiler"):
         library_of(path)

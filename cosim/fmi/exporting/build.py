@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from cosim.core.errors import InputError, RunError, suggest
-from cosim.core.native import compiler
+from cosim.core.toolchain import system_compiler as compiler
 from cosim.fmi.binaries import standard_headers
 
 # No fused arithmetic, so that every platform gets the same numbers.

@@ -18,6 +18,7 @@ import numpy as np
 from cosim.core.errors import CosimError, InputError
 from cosim.core.memo import Memo
 from cosim.core.user_code import describe_exception
+from cosim.master.native import runtime
 from cosim.scenario.scenario import Scenario
 
 Answer = TypeVar("Answer")
@@ -119,6 +120,7 @@ class Processes(Workers):
                 return self._executors[lane].submit(_perform, task)
             except BrokenExecutor:
                 self._executors.pop(lane).shutdown()
+        runtime()  # if there is none, this process says so, and not each of the pool's
         self._executors[lane] = loky.ProcessPoolExecutor(
             1, initializer=_begin, initargs=(self.scenario, os.getpid()), env=_ONE_THREAD
         )
