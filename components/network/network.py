@@ -12,6 +12,7 @@ from cosim.core.errors import InputError, RunError, suggest
 from cosim.core.linear import Linear, feedthrough
 from cosim.core.packing import pack, unpack
 from cosim.core.registry import Buildable
+from cosim.core.slopes import Smooth
 from cosim.core.toml import TomlFile
 from cosim.core.variables import Array, Indices, Interface, Variable
 from cosim.grid.admittance import Circuit
@@ -37,7 +38,7 @@ class _Factorised:
     compiled: CompiledNetwork | None
 
 
-class Network(Component, Buildable):
+class Network(Component, Buildable, Smooth):
     """The transmission network, with its loads and its sources' Norton admittances in one matrix."""
 
     checked_against = "the power flow, and a fault's voltage divider"
@@ -64,7 +65,7 @@ class Network(Component, Buildable):
         self._voltages = self.outputs[:pairs].view(np.complex128)
         self._status = self.outputs[pairs : pairs + len(status)]
         self._meters.write_to(self.outputs[pairs + len(status) :])
-        self._begun = self._on_trial = False
+        self._begun = self._on_trial = self._stepped = self._chained = False
         self._accepted_angles: Array | None = None
         self._prepared: dict[bytes, _Factorised] = {}
         self._prepared_messages: dict[bytes, list[Message]] = {}
@@ -87,15 +88,17 @@ class Network(Component, Buildable):
         self.handle_event(t)
 
     def do_step(self, t: float, h: float) -> None:
-        self._on_trial = True
+        self._on_trial, self._chained, self._stepped = True, self._stepped, True
         self._solve_ports()
 
     def observe(self) -> None:
         if not self._begun:
             return
-        # A worker observes every pass. Turns are counted from the last accepted angles, not through wild tries.
+        # A worker observes every pass. Turns are counted from the last accepted angles, not through wild tries,
+        # or else from those of the step that this one follows.
         if self._accepted_angles is not None:
-            self._meters.angles[:] = self._accepted_angles
+            if not self._chained:
+                self._meters.angles[:] = self._accepted_angles
         elif self._on_trial:
             self._accepted_angles = self._meters.angles.copy()
         self._read_meters()
@@ -150,9 +153,10 @@ class Network(Component, Buildable):
 
     def save_state(self) -> None:
         self._on_trial, self._accepted_angles = False, None
+        self._stepped = self._chained = False
 
     def restore_state(self) -> None:
-        """There is nothing to undo."""
+        self._stepped = self._chained = False
 
     def handle_event(self, t: float) -> bool:
         self._on_trial = True

@@ -16,6 +16,7 @@ from cosim.core.component import Component
 from cosim.core.errors import RunError
 from cosim.core.packing import pack, unpack
 from cosim.core.registry import Buildable
+from cosim.core.slopes import Smooth
 from cosim.core.toml import TomlFile
 from cosim.core.variables import Interface, Variable
 from cosim.grid import areas
@@ -26,7 +27,7 @@ from .saving import restore_inputs, save_inputs
 from .switching import Switchgear, status_values, status_variables
 
 
-class Ties(Component, Buildable):
+class Ties(Component, Buildable, Smooth):
     """The tie lines that join the areas of a divided network."""
 
     checked_against = "the undivided network"

@@ -14,6 +14,7 @@ from cosim.core.labelled import by_name, fill, labelled, names_of
 from cosim.core.linear import Linear
 from cosim.core.memo import remembered
 from cosim.core.packing import pack, unpack
+from cosim.core.slopes import Parts, Smooth
 from cosim.core.variables import Array, Indices, Interface, Variable
 from cosim.equations.form import Form, form_of
 from cosim.equations.kernel import Kernel, offsets, side_by_side
@@ -48,7 +49,7 @@ class Unit:
         return f"{self.name}: {text}" if self.name else text
 
 
-class Batch(Component):
+class Batch(Component, Smooth):
     def __init__(self, model: type[Equations], units: Mapping[str, Mapping[str, Any]]) -> None:
         self.units = [_unit(model, name, parameters) for name, parameters in units.items()]
         super().__init__(_interface(self.units))
@@ -175,6 +176,9 @@ class Batch(Component):
         states = [unit.own(name) for unit in self.units for name in _state_names(unit)]
         arguments = [(self.clock, unit.x, unit.u, unit.c) for unit in self.units]
         return linear_units(states, [unit.form for unit in self.units], arguments)
+
+    def parts(self) -> Parts:
+        return [(len(unit.form.trace.inputs), len(unit.form.trace.outputs)) for unit in self.units]
 
     def native(self) -> NativeCalls | None:
         return self._stepper.native()

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from cosim.core.elsewhere import Elsewhere, Expected
 from cosim.core.errors import CosimError
 from cosim.master.events import chatter
 from cosim.master.exchange import Exchange
@@ -80,11 +81,10 @@ class Instant:
             try:
                 for loop in self._loops:
                     loop.iteration.forget()
-                    run_pass = partial(loop.sweep.call, method, t)
                     if method == "evaluate":
-                        loop.solve(run_pass)
+                        loop.evaluate(t)
                         self._exchange.at_event(loop, t)
-                    elif warning := solve_start(loop, run_pass):
+                    elif warning := solve_start(loop, partial(loop.sweep.call, method, t)):
                         self._log.append(LogEntry(t, "master", warning, warning=True))
             except LoopError as failure:
                 signals[:] = before
@@ -113,6 +113,8 @@ class Instant:
         nodes = nodes or self._wiring.nodes
         for node in nodes:
             node.feed(self._wiring.signals)
+        if method != "begin":
+            expect(nodes, method, t)
         changed = []
         for node in nodes:
             try:
@@ -133,3 +135,13 @@ class Instant:
     def _collect(self, t: float, node: Node) -> None:
         self._log += (LogEntry(t, node.name, each.text, each.warning) for each in node.component.messages)
         node.component.messages.clear()
+
+
+def expect(nodes: Sequence[Node], method: Expected, t: float = 0.0) -> None:
+    """Let those in other processes all start on a call that each is about to get."""
+    for node in nodes:
+        if isinstance(node.component, Elsewhere):
+            try:
+                node.component.expect(method, t)
+            except CosimError as error:
+                raise node.blame(error) from error.__cause__

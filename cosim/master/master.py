@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -145,7 +144,7 @@ class Master:
         t, h, moved = self.time, to_seconds(target - self.now), False
         for loop in self.loops:
             if moved:
-                loop.solve(partial(loop.sweep.step, t, h))
+                loop.step(t, h)
             moved |= self.exchange.in_step(loop, t, h)
         return target if self.indicators.crossed() else None
 
@@ -169,9 +168,7 @@ class Master:
         """2. An implicit trial step from the accepted state: each loop predicts, steps and repeats until it agrees."""
         t, h = self.time, to_seconds(target - self.now)
         for loop in self.loops:
-            if loop.names:
-                loop.iteration.predict(target)
-            loop.solve(partial(loop.sweep.step, t, h))
+            loop.step(t, h, target)
 
     def _event(self) -> bool:
         """5. Apply what is due, and solve again with the states frozen until no event fires. Say if any did."""
@@ -185,9 +182,7 @@ class Master:
     def accept(self, *, smooth: bool) -> None:
         """Make the present state the start of the next step. It is not `smooth` after an event."""
         for loop in self.loops:
-            loop.sweep.accept()
-            if loop.names:
-                loop.iteration.remember(self.now, smooth)
+            loop.accept(self.now, smooth)
         self.control.accept(self.now, smooth)
         if not smooth:
             self.indicators.crossed()

@@ -11,7 +11,7 @@ from typing import Any
 from cosim.core.errors import CosimError, InputError
 from cosim.core.labelled import fill, labelled, load_buffers, save_buffers
 from cosim.core.time import Ticks
-from cosim.master.instant import LogEntry
+from cosim.master.instant import LogEntry, expect
 from cosim.master.loops.loop import Loop
 from cosim.master.master import Master
 from cosim.master.wiring import Wiring
@@ -24,6 +24,7 @@ def at_rest(master: Master) -> bool:
 
 def save_master(master: Master) -> dict[str, Any]:
     wiring, loops, components = master.wiring, master.loops, {}
+    expect(wiring.nodes, "serialise")
     for node in wiring.nodes:
         try:
             components[node.name] = node.component.serialise()
@@ -35,6 +36,7 @@ def save_master(master: Master) -> dict[str, Any]:
         "components": components,
         "buffers": {node.name: save_buffers(node.component) for node in wiring.nodes},
         "loops": {_key(loop): (loop.sweep.count, loop.guess, loop.iteration.learnt()) for loop in loops},
+        "rounds": {_key(loop): own for loop in loops if (own := loop.save())},
         "counts": (*counts, master.control.longest, len(master.agenda.waiting)),
         "log": [astuple(entry) for entry in master.log],
         "indicators": master.indicators.save(),
@@ -65,6 +67,7 @@ def _load_system(saved: dict[str, Any], wiring: Wiring, loops: Sequence[Loop], n
         if _key(loop) in saved["loops"]:
             loop.sweep.count, loop.guess[:], learnt = saved["loops"][_key(loop)]
             loop.iteration.relearn(*learnt)
+        loop.load(saved.get("rounds", {}).get(_key(loop)), now)
     for node in wiring.nodes:
         if node.name not in saved["components"]:
             raise InputError(f"the checkpoint has no component '{node.name}'", remedy="Run without --resume.")

@@ -2,14 +2,15 @@
 
 import logging
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import perf_counter
 
 import zmq
 
 from cosim.core.errors import CosimError, RunError
 from cosim.remote import protocol
+from cosim.remote.ledger import Chain, Ledger
 from cosim.remote.protocol import Reply, Request
 
 _CHECK_EVERY_MS = 100
@@ -48,6 +49,11 @@ class Channel:
         """The seconds that a request may take."""
         self.fellows: list[Channel] = []
         """The run's channels. The loss of any ends the wait for this one."""
+        self.chain = Chain()
+        """Shared with its fellows."""
+        self.ledger = Ledger()
+        self._place = 0
+        """That of the request in the chain."""
         self._address = address
         self._whose = f"'{name}' at {address}" if address else f"'{name}'"
         self._title = f"the worker of {self._whose}"
@@ -61,8 +67,8 @@ class Channel:
 
     def send(self, request: Request) -> None:
         frame = protocol.encode(request)
-        self.busy, self._request, self._sent = True, request, time.monotonic()
-        self._report_after = STALL_SECONDS
+        self.busy, self._request, self._sent = True, request, perf_counter()
+        self._report_after, self._place = STALL_SECONDS, self.chain.length + 1
         while True:
             try:
                 self._socket.send(frame)
@@ -71,14 +77,19 @@ class Channel:
                 self._check_alive()
 
     def receive(self) -> Reply:
+        started = perf_counter()
         while True:
             try:
                 frame = self._socket.recv()
             except zmq.Again:
                 self._check_alive()
             else:
-                self.busy = False
-                return protocol.decode(frame, Reply)
+                break
+        self.busy, now = False, perf_counter()
+        reply = protocol.decode(frame, Reply)
+        self.ledger.add(now - self._sent, now - started, reply.seconds)
+        self.chain.length = max(self.chain.length, self._place)
+        return reply
 
     def check_in_turn(self) -> None:
         """Replies have no numbers, so after one too many each would be taken for that of a later request."""
@@ -108,7 +119,7 @@ class Channel:
         for fellow in self.fellows:
             if fellow is not self and not fellow._socket.closed:
                 fellow._check_not_lost(where=f"component '{fellow.name}'")
-        waited = time.monotonic() - self._sent
+        waited = perf_counter() - self._sent
         if waited > self.timeout:
             self._end()
             raise RunError(

@@ -31,6 +31,7 @@ _NATIVE = DOUBLE.isnative
 
 # The bound keeps out NaN, and what the master can't count in ticks.
 _Instant: TypeAlias = Annotated[float, msgspec.Meta(ge=-1e18)]
+_Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
 Method: TypeAlias = Literal[
     "initialise",
     "begin",
@@ -44,6 +45,8 @@ Method: TypeAlias = Literal[
     "serialise",
     "deserialise",
     "terminate",
+    "do_steps",
+    "slopes",
 ]
 
 
@@ -58,6 +61,11 @@ class Call(msgspec.Struct, omit_defaults=True):
     value: float = 0.0
     state: bytes = b""
     """For `deserialise`."""
+    count: int = 1
+    """For `do_steps`, whose `inputs` has so many rows."""
+    of: list[int] | None = None
+    to: list[int] | None = None
+    """For `slopes`: the numbers of the outputs and of the inputs."""
 
 
 class Request(msgspec.Struct, omit_defaults=True):
@@ -78,6 +86,10 @@ class Description(msgspec.Struct, omit_defaults=True):
     own_step: float | None
     digests: dict[str, str] = {}
     """Of the worker's own Python files that the component came from."""
+    offers: list[str] = []
+    """The methods that it knows beyond those of the first release, which a master must not send to any other."""
+    parts: list[tuple[_Count, _Count]] = []
+    """With the offer of `slopes`."""
 
 
 class Failure(msgspec.Struct, omit_defaults=True):
@@ -123,6 +135,11 @@ class Reply(msgspec.Struct, omit_defaults=True):
     """In answer to `hello`: where the component's requests go, if not here."""
     ticket: str = ""
     revision: int = 0
+    slopes: bytes = b""
+    trail: bytes = b""
+    """What `do_steps` gave."""
+    seconds: Annotated[float, msgspec.Meta(ge=0, le=1e9)] | None = None
+    """How long the worker took over the request."""
 
 
 class _Versioned(msgspec.Struct):
@@ -207,6 +224,12 @@ def unpack(raw: bytes, buffer: Array, key: str) -> None:
     check_fit(raw, buffer, key)
     if raw:
         buffer[:] = np.frombuffer(raw, DOUBLE)
+
+
+def rows_of(raw: bytes, count: int, width: int, key: str) -> Array:
+    if len(raw) != 8 * count * width:
+        raise RunError(f"a message is malformed: `{key}` has {len(raw)} bytes, not {8 * count * width}")
+    return np.frombuffer(raw, DOUBLE).reshape(count, width)
 
 
 def byte_view(buffer: Array) -> memoryview | None:

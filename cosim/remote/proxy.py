@@ -7,18 +7,19 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from cosim.core.component import Component
+from cosim.core.elsewhere import Elsewhere, Expected
 from cosim.core.errors import RunError, StepRejectedError
 from cosim.core.python_slips import ELSEWHERE, differs
+from cosim.core.slopes import Pattern
 from cosim.core.variables import Array
 from cosim.remote import protocol
 from cosim.remote.channel import Channel
 from cosim.remote.protocol import VERSION, Call, Method, Reply, Request
 
 
-class Proxy(Component):
+class Proxy(Elsewhere):
     """One round trip a pass: `save_state` and `restore_state` ride on the request that follows them."""
 
-    deferred = True
     is_python = False
     """Whether it stands for a `PythonComponent`, whose tries must agree to the last digits."""
 
@@ -35,7 +36,14 @@ class Proxy(Component):
         super().__init__(replace(interface, outputs=outputs))
         self.can_rollback, self.own_step = reply.description.can_rollback, reply.description.own_step
         self.process_id, self.digests = process_id, reply.description.digests
-        self._channel = channel
+        offers, parts = reply.description.offers, reply.description.parts
+        self.chains, self.parts = "do_steps" in offers, parts if "slopes" in offers and self.can_rollback else []
+        if self.parts and [*map(sum, zip(*parts, strict=True))] != [len(self.inputs), len(self.outputs)]:
+            raise RunError("a reply is malformed: its `parts` don't add up to its inputs and outputs")
+        self.channel = channel
+        self._slope_count = self._step_count = 0
+        """How many of each the request under way asks for."""
+        self._expected: Call | None = None
         self._output_bytes = protocol.byte_view(self.outputs)
         self._watched = len(self.indicators) > 0
         self._riding: list[Call] = []
@@ -50,7 +58,7 @@ class Proxy(Component):
 
     def begin(self, t: float) -> None:
         self._ask(self._call("begin", t))
-        self._channel.check_in_turn()
+        self.channel.check_in_turn()
 
     def evaluate(self, t: float) -> None:
         self._send(self._call("evaluate", t))
@@ -58,6 +66,26 @@ class Proxy(Component):
     def do_step(self, t: float, h: float) -> None:
         self._send(trial := Call("do_step", protocol.pack(self.inputs), t, h))
         self._trial = trial
+
+    def measure(self, pattern: Pattern, t: float, h: float) -> None:
+        self.slopes, self._slope_count = None, len(pattern.rows)
+        of, to = pattern.outputs.tolist(), pattern.inputs.tolist()
+        self._riding.append(Call("slopes", protocol.pack(self.inputs), t, h, of=of, to=to))
+
+    def do_steps(self, t: float, h: float, inputs: Array) -> None:
+        self._send(trial := Call("do_steps", protocol.pack(inputs), t, h, count=len(inputs)))
+        self._trial, self._step_count = trial, len(inputs)
+        self.inputs[:] = inputs[-1]
+
+    def repeat_step(self, t: float, h: float, row: Array) -> None:
+        self._riding.append(Call("do_step", protocol.pack(self.inputs), t, h))
+        self.outputs[:] = row[: len(self.outputs)]
+        if self._watched:
+            self.indicators[:] = row[len(self.outputs) :]
+
+    def expect(self, method: Expected, t: float = 0.0) -> None:
+        self._send(call := self._call(method, t))
+        self._expected = call
 
     def unrepeatable(self) -> str:
         if not (self.is_python and self.can_rollback and (trial := self._trial)):
@@ -71,8 +99,8 @@ class Proxy(Component):
         return f"{ELSEWHERE} is not undone with a step" if differs(stepped) else ""
 
     def wait(self) -> None:
-        if self._channel.busy:
-            self._take(self._channel.receive())
+        if self.channel.busy:
+            self._take(self.channel.receive())
 
     def save_state(self) -> None:
         self._trial = None
@@ -84,7 +112,7 @@ class Proxy(Component):
 
     def restore_state(self) -> None:
         # When another component rejects the step, this one's trial may still be under way.
-        if self._channel.busy:
+        if self.channel.busy:
             with suppress(StepRejectedError):
                 self.wait()
         self._riding.append(self._call("restore_state"))
@@ -108,7 +136,7 @@ class Proxy(Component):
     def terminate(self) -> None:
         # A busy worker may never answer. It terminates its component itself when it is stopped.
         try:
-            if not (self._terminated or self._channel.busy or self._channel.lost):
+            if not (self._terminated or self.channel.busy or self.channel.lost):
                 self._ask(self._call("terminate"))
         finally:
             self._terminated = True
@@ -119,22 +147,30 @@ class Proxy(Component):
 
     def _send(self, call: Call) -> None:
         if self._terminated:
-            raise RunError(f"'{self._channel.name}' has been terminated")
-        self.wait()
-        calls, self._riding = self._riding, []
+            raise RunError(f"'{self.channel.name}' has been terminated")
+        if self.channel.busy:
+            self.wait()
+        calls, self._riding, self._expected = self._riding, [], None
         calls.append(call)
-        self._channel.send(Request(VERSION, calls))
+        self.channel.send(Request(VERSION, calls))
 
     def _ask(self, call: Call) -> Reply:
-        self._send(call)
-        reply = self._channel.receive()
+        if not (self.channel.busy and self._expected == call):
+            self._send(call)
+        reply = self.channel.receive()
         self._take(reply)
         return reply
 
     def _take(self, reply: Reply) -> None:
-        self.messages.extend(reply.messages)
+        if reply.messages:
+            self.messages.extend(reply.messages)
+        steps, self._step_count = self._step_count, 0
         if reply.failure is not None:
             raise reply.failure.error()
+        if steps:
+            self.trail = protocol.rows_of(reply.trail, steps, len(self.outputs) + len(self.indicators), "trail")
+        if reply.slopes:
+            self.slopes = protocol.rows_of(reply.slopes, 1, self._slope_count, "slopes")[0]
         if self._output_bytes and len(reply.outputs) == len(self._output_bytes):
             self._output_bytes[:] = reply.outputs
         else:
@@ -147,6 +183,6 @@ class Proxy(Component):
 
 def watch_together(components: Iterable[Component]) -> None:
     """While the master waits for any of these, it notices the loss of each."""
-    channels = [component._channel for component in components if isinstance(component, Proxy)]
+    channels = [component.channel for component in components if isinstance(component, Proxy)]
     for channel in channels:
-        channel.fellows = channels
+        channel.fellows, channel.chain = channels, channels[0].chain

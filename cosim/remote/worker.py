@@ -2,17 +2,24 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
+from time import perf_counter
 
 import zmq
 
 from cosim.core.component import Component
-from cosim.core.errors import CosimError, RunError
+from cosim.core.elsewhere import chain
+from cosim.core.errors import CosimError, RunError, StepRejectedError
 from cosim.core.registry import Blueprint
+from cosim.core.slopes import Pattern, Smooth
 from cosim.remote import protocol
 from cosim.remote.copies import loaded_digests
-from cosim.remote.protocol import VERSION, Call, Description, Failure, Reply, Request
+from cosim.remote.protocol import MAX_MESSAGE_BYTES, VERSION, Call, Description, Failure, Reply, Request
 
-_LEAVE_OUTPUTS_ALONE = ("save_state", "restore_state", "set_parameter", "serialise", "deserialise", "terminate")
+_OFFERED = ("do_steps", "slopes")
+_LEAVE_OUTPUTS_ALONE = frozenset(
+    ("save_state", "restore_state", "set_parameter", "serialise", "deserialise", "terminate", "slopes")
+)
 
 
 class Session:
@@ -24,6 +31,8 @@ class Session:
         self._component: Component | None = None
         self._has_lazy_outputs = False
         self._input_bytes: memoryview | None = None
+        self._pattern: tuple[list[int] | None, list[int] | None, Pattern, bool] | None = None
+        """The last that was asked for, and whether it has lazy outputs."""
 
     def answer(self, frame: bytes) -> bytes:
         """The reply to any frame at all. One that is malformed leaves the component untouched."""
@@ -52,41 +61,80 @@ class Session:
         component = self._component = blueprint.build()
         self._input_bytes = protocol.byte_view(component.inputs)
         self._has_lazy_outputs = any(variable.lazy for variable in component.interface.outputs)
-        reply = self._report(component)
+        self._report(component, reply := Reply(VERSION))
         own_step = None if component.own_step is None else float(component.own_step)
         reply.description = Description(component.interface, bool(component.can_rollback), own_step, loaded_digests())
+        reply.description.offers = ["do_steps"]
+        if isinstance(component, Smooth) and component.can_rollback:
+            reply.description.offers, reply.description.parts = list(_OFFERED), component.parts()
         return reply
 
     def _run(self, calls: list[Call]) -> Reply:
-        component = self._component
+        started, component = perf_counter(), self._component
         if component is None:
             raise RunError("the worker holds no component yet")
         # All are checked before any is made.
+        size = component.inputs.nbytes
         for call in calls:
-            protocol.check_fit(call.inputs, component.inputs, "inputs")
-        returned: bytes | bool = False
-        for call in calls:
-            if self._input_bytes:
-                self._input_bytes[:] = call.inputs
+            if call.method in _OFFERED or len(call.inputs) != size:
+                self._check(call, component)
+        reply, lazy, input_bytes = Reply(VERSION), self._has_lazy_outputs, self._input_bytes
+        for index, call in enumerate(calls):
+            method = call.method
+            if method == "do_steps":
+                rows = protocol.rows_of(call.inputs, call.count, size // 8, "inputs")
+                reply.trail = protocol.pack(chain(component, call.t, call.h, rows, lazy))
+                continue
+            if input_bytes:
+                input_bytes[:] = call.inputs
             else:
                 protocol.unpack(call.inputs, component.inputs, "inputs")
-            returned = _make(call, component)
-        if self._has_lazy_outputs and calls and calls[-1].method not in _LEAVE_OUTPUTS_ALONE:
-            component.observe()
-        reply = self._report(component)
-        if isinstance(returned, bytes):
-            reply.state = returned
-        else:
-            reply.changed = returned
+            try:
+                if method == "slopes":
+                    reply.slopes = self._slopes(call, component)
+                else:
+                    _make(call, component, reply)
+            except StepRejectedError as error:
+                if any(later.method == "save_state" for later in calls[index:]):
+                    raise RunError(f"it rejected a step that it had taken before: {error.problem}") from error
+                raise
+            if lazy and method not in _LEAVE_OUTPUTS_ALONE:
+                component.observe()
+        self._report(component, reply)
+        reply.seconds = perf_counter() - started
         return reply
 
-    def _report(self, component: Component) -> Reply:
-        reply = Reply(VERSION, protocol.pack(component.outputs), protocol.pack(component.indicators))
+    def _check(self, call: Call, component: Component) -> None:
+        if call.method == "do_steps":
+            if not 0 < call.count <= MAX_MESSAGE_BYTES // (8 + component.outputs.nbytes + component.indicators.nbytes):
+                raise RunError(f"a request is malformed: `count` can't be {call.count}")
+            if len(call.inputs) != call.count * component.inputs.nbytes:
+                protocol.rows_of(call.inputs, call.count, len(component.inputs), "inputs")
+            return
+        protocol.check_fit(call.inputs, component.inputs, "inputs")
+        if call.method == "slopes" and (not self._pattern or self._pattern[:2] != (call.of, call.to)):
+            if not isinstance(component, Smooth):
+                raise RunError("a request is malformed: this component offers no `slopes`")
+            for key, numbers, buffer in (("of", call.of, component.outputs), ("to", call.to, component.inputs)):
+                if not numbers or any(a >= b for a, b in pairwise([-1, *numbers, len(buffer)])):
+                    raise RunError(f"a request is malformed: `{key}` must be rising numbers below {len(buffer)}")
+
+    def _slopes(self, call: Call, component: Component) -> bytes:
+        if not self._pattern or self._pattern[:2] != (call.of, call.to):
+            assert isinstance(component, Smooth)
+            pattern = Pattern(component.parts(), call.to or (), call.of or ())
+            lazy = any(component.interface.outputs[index].lazy for index in pattern.outputs)
+            self._pattern = call.of, call.to, pattern, lazy
+        slopes = self._pattern[2].measure(component, call.t, call.h, self._pattern[3])
+        return b"" if slopes is None else protocol.pack(slopes)
+
+    def _report(self, component: Component, reply: Reply) -> None:
+        reply.outputs, reply.indicators = protocol.pack(component.outputs), protocol.pack(component.indicators)
         if component.next_event != math.inf:
             reply.next_event = float(component.next_event)
         reply.holds_messages = component.holds_messages
-        self._move_messages(reply)
-        return reply
+        if component.messages:
+            self._move_messages(reply)
 
     def _move_messages(self, reply: Reply) -> None:
         if self._component is not None and self._component.messages:
@@ -117,23 +165,24 @@ def serve(socket: zmq.Socket[bytes]) -> None:
         session.close()
 
 
-def _make(call: Call, component: Component) -> bytes | bool:
-    """Make the call, and give the state that it serialised, or else whether it changed anything."""
+def _make(call: Call, component: Component, reply: Reply) -> None:
+    reply.changed = False
     match call.method:
         case "do_step":
             component.do_step(call.t, call.h)
+        case "save_state":
+            component.save_state()
+        case "restore_state" | "terminate":
+            getattr(component, call.method)()
         case "evaluate" | "initialise" | "begin":
             getattr(component, call.method)(call.t)
         case "handle_event" | "give_way":
-            return bool(getattr(component, call.method)(call.t))
-        case "save_state" | "restore_state" | "terminate":
-            getattr(component, call.method)()
+            reply.changed = bool(getattr(component, call.method)(call.t))
         case "set_parameter":
             component.set_parameter(call.name, call.value)
         case "serialise":
-            return bytes(component.serialise())
+            reply.state = bytes(component.serialise())
         case "deserialise":
             component.deserialise(call.state)
     if component.deferred:
         component.wait()
-    return False

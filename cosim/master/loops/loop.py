@@ -1,10 +1,13 @@
 """Solving one strongly connected group of components."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from cosim.core.errors import RunError, StepRejectedError
+from cosim.core.time import Ticks
 from cosim.core.variables import Array, Indices
 from cosim.master.loops.compiled_iteration import best_iteration
 from cosim.master.loops.iteration import Progress, agrees, bounded, weights_of
@@ -57,6 +60,28 @@ class Loop:
 
     def answer(self) -> Array:
         return self._signals.take(self._sources)
+
+    def step(self, t: float, h: float, target: Ticks | None = None) -> None:
+        """Solve a trial step, from a prediction for the time `target`, or else from `guess`."""
+        if self.names and target is not None:
+            self.iteration.predict(target)
+        self.solve(partial(self.sweep.step, t, h))
+
+    def evaluate(self, t: float) -> None:
+        """Solve an instant, with the states frozen."""
+        self.solve(partial(self.sweep.call, "evaluate", t))
+
+    def accept(self, now: Ticks, smooth: bool) -> None:
+        self.sweep.accept()
+        if self.names:
+            self.iteration.remember(now, smooth)
+
+    def save(self) -> tuple[Any, ...] | None:
+        """What it has learnt besides its `iteration`, as plain data."""
+        return None
+
+    def load(self, saved: tuple[Any, ...] | None, now: Ticks) -> None:
+        """Take up what any loop of the same components saved, with the signals as they stood then."""
 
     def solve(self, run_pass: Callable[[], None]) -> None:
         """Make the loop agree, starting from `guess`."""

@@ -45,4 +45,10 @@ def _loop(wiring: Wiring, members: list[Node], feeders: dict[Node, set[Node]], t
         target.node.sources[target.index] = slots[name]
         wiring.signals[slots[name]] = source.variable.start or target.variable.start
     sources = np.array([wiring.slot(name) for name in names], dtype=np.intp)
-    return Loop(Sweep(wiring.signals, members, feeders), wiring.signals, room, sources, names, tolerance)
+    sweep = Sweep(wiring.signals, members, feeders)
+    if names and any(node.component.deferred for node in members):
+        from cosim.master.loops.parallel import ParallelLoop
+
+        if ParallelLoop.pays(sweep, wiring):
+            return ParallelLoop(sweep, wiring, room, sources, names, tolerance)
+    return Loop(sweep, wiring.signals, room, sources, names, tolerance)

@@ -1,0 +1,55 @@
+"""What a master may ask, beyond the contract, of a component in another process. All of it saves round trips."""
+
+from abc import abstractmethod
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from cosim.core.component import Component
+from cosim.core.slopes import Parts, Pattern
+from cosim.core.variables import Array
+
+Expected: TypeAlias = Literal["handle_event", "give_way", "serialise"]
+
+
+class Elsewhere(Component):
+    deferred = True
+    parts: Parts
+    """Empty unless the component is `Smooth`, and its worker can measure slopes."""
+    chains: bool
+    """Whether its worker offers `do_steps`."""
+    slopes: Array | None = None
+    """After `wait`, those that `measure` asked for, if they could be had."""
+    trail: Array
+    """After `do_steps` and `wait`, what `chain` gives."""
+
+    @abstractmethod
+    def measure(self, pattern: Pattern, t: float, h: float) -> None:
+        """Have `pattern.measure` done at the present inputs, ahead of the next call."""
+
+    @abstractmethod
+    def do_steps(self, t: float, h: float, inputs: Array) -> None:
+        """Start a `chain`."""
+
+    @abstractmethod
+    def repeat_step(self, t: float, h: float, row: Array) -> None:
+        """As `do_step` and `wait`, where this row of a trail is known to be the answer. The worker catches up later."""
+
+    @abstractmethod
+    def expect(self, method: Expected, t: float = 0.0) -> None:
+        """This will be the next call, so start it now."""
+
+
+def chain(component: Component, t: float, h: float, inputs: Array, observe: bool) -> Array:
+    """Take a step for each row of `inputs`, and give a row of the outputs and indicators after each."""
+    own, outputs, indicators = component.inputs, component.outputs, component.indicators
+    pieces = []
+    for count, values in enumerate(inputs):
+        own[:] = values
+        component.do_step(t + count * h, h)
+        if component.deferred:
+            component.wait()
+        if observe:
+            component.observe()
+        pieces += outputs.tobytes(), indicators.tobytes()
+    return np.frombuffer(b"".join(pieces)).reshape(len(inputs), len(outputs) + len(indicators))
