@@ -1,176 +1,124 @@
-/* Steps the units of a batch, four of one shape at a time. It mirrors cosim/equations/stepper.py.
- * A lane's numbers never depend on its neighbours, so a unit gives the same wherever it is placed. */
+/* Steps the units of a batch, a vector of one shape at a time. It mirrors cosim/equations/stepper.py.
+ * A lane's numbers never depend on its neighbours, on the vector's width or on the thread that has it. */
 
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
+#include <stdatomic.h>
 
-enum { LANES = 4, CLOCK = 4, TIME = 0, STEP = 1 };
+#include "../../core/team.h"
+#include "machine_code.h"
+
+enum { CLOCK = 4, TIME = 0, STEP = 1 };
 enum { WITH_KEPT_FACTORS = 4, UNDAMPED = 12, MOST_ITERATIONS = 80 };
+enum { GROUPS_IN_A_PIECE = 256 / LANES };
 static const double CONVERGED = 1e-9;
-
-typedef double vec __attribute__((vector_size(8 * LANES)));
-typedef int64_t mask __attribute__((vector_size(8 * LANES)));
-typedef const uint16_t *words;
 
 typedef struct {
     int64_t x, u, c, y, z, kept; /* how many states, inputs, constants, outputs, indicators and kept factors */
+    int64_t busy_slots, own_slots, lasting_slots, slots; /* each kind ends there, as tapes.py explains */
     words prepare, find_rates, find_outputs, find_correction, find_factors;
-    words rates, outputs, indicators, correction, fresh; /* the slots of the results */
+    words constants, rates, outputs, indicators, correction, fresh; /* slots */
 } Shape;
 
 typedef struct {
     const Shape *shape;
     vec *memory;
     int64_t units;
+    int64_t worst;       /* the state to blame for a failed step */
+    int64_t provisional; /* a bit for each lane whose factors come from a trial that is not yet accepted */
     int64_t x[LANES], u[LANES], c[LANES], y[LANES], z[LANES]; /* where each unit's share of the batch's arrays starts */
-    int64_t provisional[LANES]; /* a mask of the lanes whose factors come from a trial that is not yet accepted */
 } Group;
 
 typedef struct {
-    int64_t count;
+    int64_t count, scratch_slots;
     Group *groups;
+    vec *scratch; /* for each member of the team */
     double *clock, *x, *u, *c, *y, *z;
+    Team *team;
     double factored_for, tried, last_step; /* the step lengths of the factors, the last trial and the last accepted step */
     int64_t stepped, chained;              /* since the last save or restore: one step, and more than one */
     int64_t undone;                        /* the present state is x0, and x holds only a guess */
+    int64_t saved;                         /* x is accepted, and becomes x0 when its group is next visited */
     int64_t moved;                         /* the batch's own array of states is out of date */
     int64_t worst;                         /* the state to blame for a failed step */
+    _Atomic int64_t first_failed;          /* a group, or `count` */
 } Batch;
 
-/* A group's memory, by its parts. */
+/* A group that is being worked on, and its memory by parts. */
 typedef struct {
-    vec *x, *u, *c, *x0, *rates0, *kept, *damping, *saved, *older_rates;
-} Parts;
+    Memory m;
+    Group *group;
+    const Shape *n;
+    vec *x, *u, *x0, *rates0, *kept, *damping, *rates, *older_rates, *before_chain;
+} Visit;
 
-static inline Parts parts_of(const Group *group) {
+static inline Visit visit(const Batch *batch, int64_t index, int64_t member) {
+    Group *group = batch->groups + index;
     const Shape *n = group->shape;
-    Parts p;
-    p.x = group->memory + CLOCK;
-    p.u = p.x + n->x;
-    p.c = p.u + n->u;
-    p.x0 = p.c + n->c;
-    p.rates0 = p.x0 + n->x;
-    p.kept = p.rates0 + n->x;
-    p.saved = p.kept + n->kept;
-    p.damping = p.saved - n->x;
-    p.older_rates = p.saved + 2 * n->x;
-    return p;
+    Visit v = {{group->memory, batch->scratch + member * batch->scratch_slots, n->own_slots, group->units}, group, n};
+    v.x = group->memory + CLOCK;
+    v.u = v.x + n->x;
+    v.x0 = v.u + n->u;
+    v.rates0 = v.x0 + n->x;
+    v.kept = v.rates0 + n->x;
+    v.rates = v.kept + n->kept;
+    v.damping = v.rates - n->x;
+    v.older_rates = v.rates + n->x;
+    v.before_chain = group->memory + n->own_slots - 2 * n->x;
+    return v;
 }
 
-#define ALL(value) ((vec){value, value, value, value})
-#define CHOOSE(condition, a, b) ((vec)(((condition) & (mask)(a)) | (~(condition) & (mask)(b))))
-#define TRUTH(condition) ((vec)((condition) & (mask)ALL(1.0)))
-#define SIZE(a) ((vec)((mask)(a) & INT64_MAX))
-#define ANY(condition) ((condition)[0] | (condition)[1] | (condition)[2] | (condition)[3])
+#define EACH_GROUP(index, batch, piece) \
+    for (int64_t index = piece * GROUPS_IN_A_PIECE; index < batch->count && index < (piece + 1) * GROUPS_IN_A_PIECE; index++)
 
-/* sin(x + quarters·π/2), by Taylor's series within π/4 of a multiple of π/2. */
-static inline void sine(vec *result, const vec *angle, int64_t quarters) {
-    const double rounder = 0x1.8p52;
-    vec x = *angle, shifted = x * 0.63661977236758134 + rounder, k = shifted - rounder;
-    mask quadrant = (mask)shifted + quarters;
-    vec r = x - k * 0x1.921fb544p0 - k * 0x1.0b4611a6p-34 - k * 0x1.3198a2e037073p-69, s = r * r;
-    vec odd = ALL(-1 / 1307674368000.0), even = ALL(1 / 20922789888000.0);
-    static const double odd_terms[] = {1 / 6227020800.0, -1 / 39916800.0, 1 / 362880.0, -1 / 5040.0, 1 / 120.0, -1 / 6.0};
-    static const double even_terms[] = {-1 / 87178291200.0, 1 / 479001600.0, -1 / 3628800.0, 1 / 40320.0, -1 / 720.0, 1 / 24.0, -0.5};
-    for (int i = 0; i < 6; i++) odd = odd * s + odd_terms[i];
-    for (int i = 0; i < 7; i++) even = even * s + even_terms[i];
-    vec value = CHOOSE((quadrant & 1) != 0, 1 + s * even, r + r * s * odd);
-    value = CHOOSE((quadrant & 2) != 0, -value, value);
-    mask far = SIZE(x) > 1e6;
-    if (ANY(far))
-        for (int l = 0; l < LANES; l++)
-            if (far[l]) value[l] = quarters ? cos(x[l]) : sin(x[l]);
-    *result = value;
+static void for_all_groups(Batch *batch, Job job) {
+    share(batch->team, job, batch, (batch->count + GROUPS_IN_A_PIECE - 1) / GROUPS_IN_A_PIECE);
 }
 
-enum {
-    END, ADD, SUB, MUL, DIV, NEG, MUL_ADD, MUL_SUB, SUB_MUL, SELECT, IF_ELSE_ZERO, LT, LE, EQ, NE, NOT, AND, OR,
-    FMIN, FMAX, FABS, SIGN, SQRT, SIN, COS, TAN, ASIN, ACOS, ATAN, ATAN2, TANH, EXP, LOG, POW, FLOOR
-};
+int64_t lanes(void) { return LANES; }
 
-/* A tape is runs of `operation, count`, each followed by that many `target, a, b, c`: slots of the group's memory. */
-#define A m[tape[1]]
-#define B m[tape[2]]
-#define C m[tape[3]]
-#define EACH(name, statement) case name: do { statement; tape += 4; } while (--count); break;
-#define WIDE(name, value) EACH(name, m[*tape] = (value))
-#define BY_LANE(name, value) EACH(name, for (int l = 0; l < group->units; l++) m[*tape][l] = (value))
-
-static void play(const Group *group, words tape) {
-    vec *m = group->memory;
-    while (*tape != END) {
-        int operation = *tape++, count = *tape++;
-        switch (operation) {
-            WIDE(ADD, A + B)
-            WIDE(SUB, A - B)
-            WIDE(MUL, A * B)
-            WIDE(DIV, A / B)
-            WIDE(NEG, -A)
-            WIDE(MUL_ADD, A * B + C)
-            WIDE(MUL_SUB, A * B - C)
-            WIDE(SUB_MUL, C - A * B)
-            WIDE(SELECT, CHOOSE(A != 0, B, C) + 0.0) /* CasADi adds the branches, which turns -0 into 0 */
-            WIDE(IF_ELSE_ZERO, (vec)((A != 0) & (mask)B))
-            WIDE(LT, TRUTH(A < B))
-            WIDE(LE, TRUTH(A <= B))
-            WIDE(EQ, TRUTH(A == B))
-            WIDE(NE, TRUTH(A != B))
-            WIDE(NOT, TRUTH(A == 0))
-            WIDE(AND, TRUTH((A != 0) & (B != 0)))
-            WIDE(OR, TRUTH((A != 0) | (B != 0)))
-            WIDE(FMIN, CHOOSE((A < B) | (B != B), A, B))
-            WIDE(FMAX, CHOOSE((A > B) | (B != B), A, B))
-            WIDE(FABS, SIZE(A))
-            WIDE(SIGN, CHOOSE(A == A, TRUTH(A > 0) - TRUTH(A < 0), A))
-            WIDE(SQRT, ((vec){sqrt(A[0]), sqrt(A[1]), sqrt(A[2]), sqrt(A[3])}))
-            EACH(SIN, sine(&m[*tape], &A, 0))
-            EACH(COS, sine(&m[*tape], &A, 1))
-            BY_LANE(TAN, tan(A[l]))
-            BY_LANE(ASIN, asin(A[l]))
-            BY_LANE(ACOS, acos(A[l]))
-            BY_LANE(ATAN, atan(A[l]))
-            BY_LANE(ATAN2, atan2(A[l], B[l]))
-            BY_LANE(TANH, tanh(A[l]))
-            BY_LANE(EXP, exp(A[l]))
-            BY_LANE(LOG, log(A[l]))
-            BY_LANE(POW, pow(A[l], B[l]))
-            BY_LANE(FLOOR, floor(A[l]))
-        }
-    }
+void shape_translate(Shape *n) {
+    for (words *tape = &n->prepare; tape <= &n->find_factors; tape++)
+        *tape = translated(*tape, n->own_slots, n->lasting_slots, n->slots);
 }
 
 /* A spare lane repeats the last unit's offsets, so it can be read, but it is never written back. */
-static inline void load(vec *target, const double *source, const int64_t *at, int64_t size) {
-    for (int64_t i = 0; i < size; i++)
-        target[i] = (vec){source[at[0] + i], source[at[1] + i], source[at[2] + i], source[at[3] + i]};
+static inline void load(vec *target, const double *source, const int64_t *at) {
+    vec value;
+    for (int l = 0; l < LANES; l++) value[l] = source[at[l]];
+    *target = value;
 }
 
-static inline void store(const Group *group, double *target, const int64_t *at, words slots, int64_t size) {
-    for (int l = 0; l < group->units; l++)
-        for (int64_t i = 0; i < size; i++) target[at[l] + i] = group->memory[slots[i]][l];
+static inline void store(const Visit *v, double *target, const int64_t *at, words slots, int64_t size) {
+    for (int64_t i = 0; i < size; i++) {
+        const double *values = (const double *)slot(&v->m, slots[i]);
+        if (v->m.units == LANES) for (int l = 0; l < LANES; l++) target[at[l] + i] = values[l];
+        else for (int l = 0; l < v->m.units; l++) target[at[l] + i] = values[l];
+    }
 }
 
-static void prepare(const Batch *batch, const Group *group) {
-    for (int i = 0; i < CLOCK; i++) group->memory[i] = ALL(batch->clock[i]);
-    load(parts_of(group).c, batch->c, group->c, group->shape->c);
-    play(group, group->shape->prepare);
+static void load_inputs(const Batch *batch, const Visit *v) {
+    v->m.own[TIME] = ALL(batch->clock[TIME]);
+    for (int64_t i = 0; i < v->n->u; i++) load(v->u + i, batch->u + i, v->group->u);
 }
 
-static void publish(const Batch *batch, const Group *group) {
-    const Shape *n = group->shape;
-    play(group, n->find_rates);
-    play(group, n->find_outputs);
-    store(group, batch->y, group->y, n->outputs, n->y);
-    store(group, batch->z, group->z, n->indicators, n->z);
+static void prepare(const Batch *batch, const Visit *v) {
+    for (int i = 0; i < CLOCK; i++) v->m.own[i] = ALL(batch->clock[i]);
+    for (int64_t i = 0; i < v->n->c; i++) load(v->m.own + v->n->constants[i], batch->c + i, v->group->c);
+    play(&v->m, v->n->prepare);
 }
 
-static void refactor(Group *group, const mask *lanes) {
-    const Shape *n = group->shape;
-    vec *kept = parts_of(group).kept;
-    play(group, n->find_factors);
-    for (int64_t i = 0; i < n->kept; i++) kept[i] = CHOOSE(*lanes, group->memory[n->fresh[i]], kept[i]);
-    for (int l = 0; l < LANES; l++) group->provisional[l] |= (*lanes)[l];
+static void publish(const Batch *batch, const Visit *v) {
+    const Shape *n = v->n;
+    play(&v->m, n->find_rates);
+    play(&v->m, n->find_outputs);
+    for (int64_t i = 0; i < n->x; i++) v->rates[i] = *slot(&v->m, n->rates[i]);
+    store(v, batch->y, v->group->y, n->outputs, n->y);
+    store(v, batch->z, v->group->z, n->indicators, n->z);
+}
+
+static void refactor(const Visit *v, const mask *lanes) {
+    play(&v->m, v->n->find_factors);
+    for (int64_t i = 0; i < v->n->kept; i++) v->kept[i] = CHOOSE(*lanes, *slot(&v->m, v->n->fresh[i]), v->kept[i]);
+    for (int l = 0; l < LANES; l++) v->group->provisional |= (*lanes)[l] & 1 << l;
 }
 
 /* What the damped iterations remember. `_Bracket` in stepper.py explains them. */
@@ -178,12 +126,10 @@ typedef struct {
     vec reach, taken;
 } Bracket;
 
-static void narrow(const Group *group, Bracket *bracket, vec *last, vec *share) {
-    const Shape *n = group->shape;
-    const vec *x = parts_of(group).x;
+static void narrow(const Visit *v, Bracket *bracket, vec *last, vec *share) {
     vec length = {0}, turn = {0};
-    for (int64_t i = 0; i < n->x; i++) {
-        vec relative = group->memory[n->correction[i]] / (1 + SIZE(x[i]));
+    for (int64_t i = 0; i < v->n->x; i++) {
+        vec relative = *slot(&v->m, v->n->correction[i]) / (1 + SIZE(v->x[i]));
         length += SIZE(relative);
         turn += relative * last[i];
         last[i] = relative;
@@ -195,98 +141,116 @@ static void narrow(const Group *group, Bracket *bracket, vec *last, vec *share) 
     bracket->taken = *share * length;
 }
 
-static int solve(Batch *batch, Group *group) {
-    const Shape *n = group->shape;
-    const vec *m = group->memory;
-    vec *x = parts_of(group).x;
-    mask open = (mask){0, 1, 2, 3} < group->units;
-    vec share = (vec){0} + 1, last[n->x + 1];
+#define IS_SMALL(correction, x) (SIZE(correction) < CONVERGED * (1 + SIZE(x)))
+
+/* The first unsettled state of the first unit that has one. */
+static void blame(const Visit *v, const mask *open) {
+    for (int l = LANES; l--;)
+        for (int64_t i = v->n->x; (*open)[l] && i--;)
+            if (!IS_SMALL(*slot(&v->m, v->n->correction[i]), v->x[i])[l]) v->group->worst = v->group->x[l] + i;
+}
+
+static int solve(const Visit *v) {
+    const Memory m = v->m;
+    const int64_t states = v->n->x;
+    const words corrections = v->n->correction;
+    vec *x = v->x, *last = m.scratch + (v->n->slots - m.own_slots), share = ALL(1.0);
+    mask open;
+    for (int l = 0; l < LANES; l++) open[l] = -(l < m.units);
     Bracket bracket = {.reach = share * INFINITY};
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        play(group, n->find_rates);
-        if (iteration >= WITH_KEPT_FACTORS) refactor(group, &open);
-        play(group, n->find_correction);
-        mask unsettled = {0};
-        if (iteration == UNDAMPED) memset(last, 0, sizeof last);
-        if (iteration >= UNDAMPED) narrow(group, &bracket, last, &share);
-        for (int64_t i = 0; i < n->x; i++) {
-            vec correction = m[n->correction[i]];
-            mask large = ~(SIZE(correction) < CONVERGED * (1 + SIZE(x[i]))) & open;
-            if (iteration == MOST_ITERATIONS - 1 && !ANY(unsettled))
-                for (int l = 0; l < LANES; l++)
-                    if (large[l]) batch->worst = group->x[l] + i;
-            unsettled |= large;
-            x[i] = CHOOSE(open, x[i] - share * correction, x[i]);
+        play(&m, v->n->find_rates);
+        if (iteration >= WITH_KEPT_FACTORS) refactor(v, &open);
+        play(&m, v->n->find_correction);
+        if (iteration == UNDAMPED) memset(last, 0, states * sizeof *last);
+        if (iteration >= UNDAMPED) narrow(v, &bracket, last, &share);
+        if (iteration == MOST_ITERATIONS - 1) blame(v, &open);
+        mask settled = open;
+        for (int64_t i = 0; i < states; i++) {
+            const vec correction = *slot(&m, corrections[i]), before = x[i];
+            settled &= IS_SMALL(correction, before);
+            x[i] = before - (vec)(open & (mask)(share * correction));
         }
-        open = unsettled;
+        open &= ~settled;
         if (!ANY(open)) return 1;
     }
     return 0;
 }
 
 /* The present state becomes the start of the next step. */
-static void roll(const Group *group) {
-    const Shape *n = group->shape;
-    Parts p = parts_of(group);
-    for (int64_t i = 0; i < n->x; i++) {
-        p.older_rates[i] = p.rates0[i];
-        p.x0[i] = p.x[i];
-        p.rates0[i] = group->memory[n->rates[i]];
+static void roll(const Visit *v) {
+    for (int64_t i = 0, states = v->n->x; i < states; i++) {
+        v->older_rates[i] = v->rates0[i];
+        v->x0[i] = v->x[i];
+        v->rates0[i] = v->rates[i];
+    }
+}
+
+/* Saving waits for the next visit, since a large batch doesn't fit in the cache. */
+static void finish_saving(const Batch *batch, const Visit *v) {
+    if (!batch->saved) return;
+    roll(v);
+    v->group->provisional = 0;
+}
+
+static void step_piece(void *context, int64_t piece, int64_t member) {
+    Batch *batch = context;
+    const double h = batch->clock[STEP];
+    const int chain = batch->stepped, new_length = h != batch->factored_for;
+    const int predict = chain || new_length || h != batch->tried;
+    const double bend = !chain && h == batch->last_step ? 0.5 : 0;
+    EACH_GROUP(index, batch, piece) {
+        const Visit v = visit(batch, index, member);
+        const int64_t states = v.n->x;
+        finish_saving(batch, &v);
+        if (chain) {
+            if (!batch->chained) memcpy(v.before_chain, v.x0, 2 * states * sizeof(vec));
+            roll(&v);
+        }
+        load_inputs(batch, &v);
+        if (new_length) prepare(batch, &v);
+        /* A trial that was undone may have had wild inputs, whose factors would make any correction look small. */
+        const int64_t stale = new_length ? -1 : chain ? 0 : v.group->provisional;
+        mask afresh = {0};
+        if (stale) {
+            for (int l = 0; l < LANES; l++) afresh[l] = -(stale >> l & 1);
+            for (int64_t i = 0; i < states; i++) v.x[i] = CHOOSE(afresh, v.x0[i], v.x[i]);
+            play(&v.m, v.n->find_rates);
+            refactor(&v, &afresh);
+        }
+        /* A repeated trial starts from the last one's answer, which is nearly right. */
+        const mask predicted = predict ? ~(mask){0} : afresh;
+        if (predict || stale)
+            for (int64_t i = 0; i < states; i++) {
+                vec lead = CHOOSE(v.damping[i] > 0.6, ALL(1.0), v.damping[i]);
+                vec guess = v.x0[i] + h * lead * (v.rates0[i] + bend * (v.rates0[i] - v.older_rates[i]));
+                v.x[i] = CHOOSE(predicted, guess, v.x[i]);
+            }
+        int64_t first = batch->first_failed;
+        if (states && index < first && !solve(&v))
+            while (index < first && !atomic_compare_exchange_weak(&batch->first_failed, &first, index)) {}
+        publish(batch, &v);
     }
 }
 
 /* Gives 0 when every unit's Newton iteration has converged. */
 int batch_step(Batch *batch, double t, double h) {
-    const int chain = batch->stepped, new_length = h != batch->factored_for;
-    const int predict = chain || new_length || h != batch->tried;
-    const double bend = !chain && h == batch->last_step ? 0.5 : 0;
-    const mask every = ~(mask){0};
-    int solved = 1;
     batch->clock[TIME] = t + h;
     batch->clock[STEP] = h;
-    for (Group *group = batch->groups; group < batch->groups + batch->count; group++) {
-        const Shape *n = group->shape;
-        Parts p = parts_of(group);
-        /* A trial that was undone may have had wild inputs, whose factors would make any correction look small. */
-        mask afresh = {0};
-        if (new_length) afresh = every;
-        else if (!chain) memcpy(&afresh, group->provisional, sizeof afresh);
-        if (chain) {
-            if (!batch->chained) memcpy(p.saved, p.x0, 2 * n->x * sizeof(vec));
-            roll(group);
-        }
-        group->memory[TIME] = ALL(t + h);
-        load(p.u, batch->u, group->u, n->u);
-        if (new_length) prepare(batch, group);
-        if (ANY(afresh)) {
-            for (int64_t i = 0; i < n->x; i++) p.x[i] = CHOOSE(afresh, p.x0[i], p.x[i]);
-            play(group, n->find_rates);
-            refactor(group, &afresh);
-        }
-        /* A repeated trial starts from the last one's answer, which is nearly right. */
-        const mask predicted = predict ? every : afresh;
-        if (ANY(predicted))
-            for (int64_t i = 0; i < n->x; i++) {
-                vec lead = CHOOSE(p.damping[i] > 0.6, ALL(1.0), p.damping[i]);
-                vec guess = p.x0[i] + h * lead * (p.rates0[i] + bend * (p.rates0[i] - p.older_rates[i]));
-                p.x[i] = CHOOSE(predicted, guess, p.x[i]);
-            }
-        if (n->x && solved) solved = solve(batch, group);
-        publish(batch, group);
-    }
-    batch->chained |= chain;
+    batch->first_failed = batch->count;
+    for_all_groups(batch, step_piece);
+    const int failed = batch->first_failed < batch->count;
+    if (failed) batch->worst = batch->groups[batch->first_failed].worst;
+    batch->chained |= batch->stepped;
     batch->stepped = batch->moved = 1;
-    batch->undone = 0;
-    batch->factored_for = batch->tried = solved ? h : NAN;
-    return !solved;
+    batch->undone = batch->saved = 0;
+    batch->factored_for = batch->tried = failed ? NAN : h;
+    return failed;
 }
 
 void batch_save(Batch *batch) {
     if (!batch->undone) {
-        for (Group *group = batch->groups; group < batch->groups + batch->count; group++) {
-            roll(group);
-            memset(group->provisional, 0, sizeof group->provisional);
-        }
+        batch->saved = 1;
         batch->last_step = batch->stepped ? batch->tried : NAN;
     }
     batch->undone |= batch->stepped;
@@ -296,9 +260,9 @@ void batch_save(Batch *batch) {
 
 void batch_restore(Batch *batch) {
     if (batch->chained) {
-        for (int64_t g = 0; g < batch->count; g++) {
-            Parts p = parts_of(batch->groups + g);
-            memcpy(p.x0, p.saved, 2 * batch->groups[g].shape->x * sizeof(vec));
+        for (int64_t index = 0; index < batch->count; index++) {
+            const Visit v = visit(batch, index, 0);
+            memcpy(v.x0, v.before_chain, 2 * v.n->x * sizeof(vec));
         }
         batch->tried = batch->last_step = NAN;
     }
@@ -306,26 +270,38 @@ void batch_restore(Batch *batch) {
     batch->undone = 1;
 }
 
-/* Brings the batch's own array of states up to date. */
-void batch_export(Batch *batch) {
-    if (!batch->moved) return;
-    for (const Group *group = batch->groups; group < batch->groups + batch->count; group++) {
-        const vec *x = batch->undone ? parts_of(group).x0 : parts_of(group).x;
-        for (int l = 0; l < group->units; l++)
-            for (int64_t i = 0; i < group->shape->x; i++) batch->x[group->x[l] + i] = x[i][l];
+static void export_piece(void *context, int64_t piece, int64_t member) {
+    const Batch *batch = context;
+    EACH_GROUP(index, batch, piece) {
+        const Visit v = visit(batch, index, member);
+        finish_saving(batch, &v);
+        const vec *x = batch->undone ? v.x0 : v.x;
+        for (int l = 0; batch->moved && l < v.m.units; l++)
+            for (int64_t i = 0; i < v.n->x; i++) batch->x[v.group->x[l] + i] = x[i][l];
     }
-    batch->moved = 0;
+}
+
+/* Brings the groups' memory and the batch's own array of states up to date. */
+void batch_export(Batch *batch) {
+    if (batch->moved || batch->saved) for_all_groups(batch, export_piece);
+    batch->moved = batch->saved = 0;
+}
+
+static void evaluate_piece(void *context, int64_t piece, int64_t member) {
+    const Batch *batch = context;
+    EACH_GROUP(index, batch, piece) {
+        const Visit v = visit(batch, index, member);
+        for (int64_t i = 0; i < v.n->x; i++) load(v.x + i, batch->x + i, v.group->x);
+        load_inputs(batch, &v);
+        prepare(batch, &v);
+        publish(batch, &v);
+    }
 }
 
 void batch_evaluate(Batch *batch, double t) {
     batch_export(batch);
     batch->clock[TIME] = t;
-    for (const Group *group = batch->groups; group < batch->groups + batch->count; group++) {
-        load(parts_of(group).x, batch->x, group->x, group->shape->x);
-        load(parts_of(group).u, batch->u, group->u, group->shape->u);
-        prepare(batch, group);
-        publish(batch, group);
-    }
+    for_all_groups(batch, evaluate_piece);
     batch->undone = 0;
     batch->factored_for = batch->tried = batch->last_step = NAN;
 }

@@ -3,7 +3,10 @@
 import hashlib
 import sys
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from functools import cache
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import casadi as ca
@@ -26,32 +29,41 @@ _BUILDER = hashlib.sha256(
 
 
 class Tapes:
-    """What the runtime's `Shape` holds. The memory starts with the arguments of the trapezoidal rule.
+    """What the runtime's `Shape` holds.
 
     The tapes are, in order: what parameters alone decide; the rates; and, after the rates, the outputs,
     the Newton correction and the factors.
     """
 
     def __init__(self, packed: bytes) -> None:
+        self.words = packed
         sizes, arrays, image = msgspec.msgpack.decode(packed)
         self._arrays = [np.frombuffer(array, dtype=np.uint16) for array in arrays]
         self.image = np.frombuffer(image)
-        """The memory at the start, with the model's numbers in place."""
+        """A unit's own memory at the start, with the model's numbers in place."""
+        self.sizes: list[int] = sizes[:5]
+        """How many states, inputs, constants, outputs and indicators a unit has."""
+        self.scratch: int = sizes[-1] - len(self.image) + sizes[0]
+        """The slots of scratch that it needs, with one for each state that the runtime uses."""
         self.shape = np.array([*sizes, *(array.ctypes.data for array in self._arrays)], dtype=np.uint64)
-
-    @property
-    def words(self) -> bytes:
-        return b"".join(array.tobytes() for array in self._arrays) + self.image.tobytes()
 
 
 class _Layout:
+    """Slots come in four kinds, one after another.
+
+    A unit's own memory has first the busy ones, which each pass reads: the arguments of the trapezoidal rule, two more
+    vectors of rates, and constants. Then come the constants that are seldom read, and room for a saved state.
+    All units share the rest: the values that last from one tape to the next, and those that don't.
+    """
+
     def __init__(self, form: Form) -> None:
         rule = trapezoid_of(form)
         results = [form.free_rates, form.rates, form.outputs, form.indicators, rule.correction, rule.fresh]
         arguments = [*rule.arguments, rule.kept]
-        fixed = [argument is form.c for argument in arguments for _ in range(argument.numel())]
-        fixed[: form.clock.numel()] = [entry != TIME for entry in range(form.clock.numel())]
-        graph = self._graph = Graph.of(function("step", arguments, results), fixed)
+        given = [argument is form.c for argument in arguments for _ in range(argument.numel())]
+        constants = [node for node, is_constant in enumerate(given) if is_constant]
+        clock = [entry != TIME for entry in range(form.clock.numel())]
+        graph = self._graph = Graph.of(function("step", arguments, results), clock + given[len(clock) :])
         free, rates, outputs, indicators, correction, fresh = graph.results
         cones = [graph.needed_by(roots) for roots in (free, rates + outputs + indicators, correction, fresh)]
         prepare = {node for cone in cones for node in cone if graph.fixed[node]}
@@ -59,38 +71,50 @@ class _Layout:
 
         lasting = {node for nodes in graph.results for node in nodes}
         lasting |= {each for tape in tapes for node in tape for each in graph.operands[node] if each not in tape}
+        programs = [_ordered(_fused(graph, tape, lasting)) for tape in tapes]
+        read = [each for program in programs[1:4] for _, _, operands in program for each in operands]
         states = form.x.numel()
-        self._slots = {node: node for node in range(len(fixed))}
-        # Behind the arguments the runtime keeps three more vectors of the states' size.
-        self._size: int = len(fixed) + 3 * states
-        for node in sorted(lasting - self._slots.keys()):
-            self._slots[node] = self._new_slot()
+        self._slots: dict[int, int] = {}
+        self._size = 0
+        self._place(node for node, is_constant in enumerate(given) if not is_constant)
+        self._size += 2 * states
+        busy = self._place(node for node in (*read, *rates, *outputs, *indicators) if graph.fixed[node])
+        self._place([*constants, *(node for node in sorted(lasting) if graph.fixed[node])])
+        own = self._size = self._size + 2 * states
+        ends = [busy, own, self._place(sorted(lasting))]
         self._spare: list[int] = []
-        arrays = [self._write(tape, lasting) for tape in tapes]
+        arrays = [self._write(program, lasting) for program in programs]
         if self._size > _MOST_SLOTS:
             raise UnsupportedError("too large")
-        lists = (rates, outputs, indicators, correction, fresh)
+        lists = (constants, rates, outputs, indicators, correction, fresh)
         arrays += [np.array([self._slots[node] for node in nodes], dtype=np.uint16) for nodes in lists]
-        image = np.zeros(self._size)
+        image = np.zeros(own)
         for node in graph.numbers.keys() & lasting:
             image[self._slots[node]] = graph.numbers[node]
         sizes = [each.numel() for each in (form.x, form.u, form.c, form.outputs, form.indicators, rule.kept)]
+        sizes += [*ends, self._size]
         self.packed = msgspec.msgpack.encode((sizes, [array.tobytes() for array in arrays], image.tobytes()))
+
+    def _place(self, nodes: Iterable[int]) -> int:
+        """Give a slot to those that have none, and say where the slots now end."""
+        for node in nodes:
+            if node not in self._slots:
+                self._slots[node] = self._new_slot()
+        return self._size
 
     def _new_slot(self) -> int:
         self._size += 1
         return self._size - 1
 
-    def _write(self, tape: set[int], lasting: set[int]) -> np.ndarray:
+    def _write(self, program: "Program", lasting: set[int]) -> np.ndarray:
         """Runs of `operation, count`, each followed by that many `target, a, b, c`."""
-        steps = _fused(self._graph, tape, lasting)
-        readers = Counter(each for _, operands in steps.values() for each in operands)
+        readers = Counter(each for _, _, operands in program for each in operands)
         slots = self._slots
         words: list[int] = []
-        for operation, nodes in _runs(steps):
-            words += _CODES[operation], len(nodes)
-            for node in nodes:
-                operands = steps[node][1]
+        for operation, steps in groupby(program, key=itemgetter(1)):
+            run = list(steps)
+            words += _CODES[operation], len(run)
+            for node, _, operands in run:
                 sources = [slots[each] for each in operands]
                 for each in operands:
                     readers[each] -= 1
@@ -103,6 +127,7 @@ class _Layout:
 
 
 Steps = dict[int, tuple[str, tuple[int, ...]]]
+Program = list[tuple[int, str, tuple[int, ...]]]
 
 
 def _fused(graph: Graph, tape: set[int], lasting: set[int]) -> Steps:
@@ -119,7 +144,7 @@ def _fused(graph: Graph, tape: set[int], lasting: set[int]) -> Steps:
     return steps
 
 
-def _runs(steps: Steps) -> list[tuple[str, list[int]]]:
+def _ordered(steps: Steps) -> Program:
     """An order in which like operations follow each other, since each change costs a mispredicted jump."""
     followers: defaultdict[int, list[int]] = defaultdict(list)
     missing = {}
@@ -131,7 +156,7 @@ def _runs(steps: Steps) -> list[tuple[str, list[int]]]:
             followers[each].append(node)
         if not sources:
             ready[operation].append(node)
-    runs = []
+    program: Program = []
     while ready:
         operation = max(ready, key=lambda name: len(ready[name]))
         for node in ready[operation]:  # grows while it is read
@@ -139,8 +164,8 @@ def _runs(steps: Steps) -> list[tuple[str, list[int]]]:
                 missing[follower] -= 1
                 if not missing[follower]:
                     ready[steps[follower][0]].append(follower)
-        runs.append((operation, ready.pop(operation)))
-    return runs
+        program += ((node, *steps[node]) for node in ready.pop(operation))
+    return program
 
 
 @cache

@@ -1,0 +1,144 @@
+/* Playing a tape, which is a list of operations on vectors with one lane for each unit. */
+
+#pragma once
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __AVX512F__
+enum { LANES = 8 };
+#else
+enum { LANES = 4 };
+#endif
+
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef int64_t mask __attribute__((vector_size(8 * LANES)));
+typedef const uint16_t *words;
+
+/* Slots below `own_slots` lie in the units' own memory. The rest are scratch, which all units use in turn. */
+typedef struct {
+    vec *own, *scratch;
+    int64_t own_slots, units;
+} Memory;
+
+static inline vec *slot(const Memory *m, int64_t index) {
+    return index < m->own_slots ? m->own + index : m->scratch + (index - m->own_slots);
+}
+
+#define ALL(value) ((value) - (vec){0})
+#define CHOOSE(condition, a, b) ((vec)(((condition) & (mask)(a)) | (~(condition) & (mask)(b))))
+#define TRUTH(condition) ((vec)((condition) & (mask)ALL(1.0)))
+#define SIZE(a) ((vec)((mask)(a) & INT64_MAX))
+#define ANY(condition) any(&(condition))
+
+static inline int any(const mask *condition) {
+    int64_t found = 0;
+    for (int l = 0; l < LANES; l++) found |= (*condition)[l];
+    return found != 0;
+}
+
+static inline void root(vec *result, const vec *square) {
+    vec value = *square;
+    for (int l = 0; l < LANES; l++) value[l] = sqrt(value[l]);
+    *result = value;
+}
+
+/* sin(x + quarters·π/2), by Taylor's series within π/4 of a multiple of π/2. */
+static inline void sine(vec *result, const vec *angle, int64_t quarters) {
+    const double rounder = 0x1.8p52;
+    vec x = *angle, shifted = x * 0.63661977236758134 + rounder, k = shifted - rounder;
+    mask quadrant = (mask)shifted + quarters;
+    vec r = x - k * 0x1.921fb544p0 - k * 0x1.0b4611a6p-34 - k * 0x1.3198a2e037073p-69, s = r * r;
+    vec odd = ALL(-1 / 1307674368000.0), even = ALL(1 / 20922789888000.0);
+    static const double odd_terms[] = {1 / 6227020800.0, -1 / 39916800.0, 1 / 362880.0, -1 / 5040.0, 1 / 120.0, -1 / 6.0};
+    static const double even_terms[] = {-1 / 87178291200.0, 1 / 479001600.0, -1 / 3628800.0, 1 / 40320.0, -1 / 720.0, 1 / 24.0, -0.5};
+    for (int i = 0; i < 6; i++) odd = odd * s + odd_terms[i];
+    for (int i = 0; i < 7; i++) even = even * s + even_terms[i];
+    vec value = CHOOSE((quadrant & 1) != 0, 1 + s * even, r + r * s * odd);
+    value = CHOOSE((quadrant & 2) != 0, -value, value);
+    mask far = SIZE(x) > 1e6;
+    if (ANY(far))
+        for (int l = 0; l < LANES; l++)
+            if (far[l]) value[l] = quarters ? cos(x[l]) : sin(x[l]);
+    *result = value;
+}
+
+/* In the order of OPERATIONS in graph.py. Those from SIGN on have no machine code. */
+enum {
+    END, ADD, SUB, MUL, DIV, NEG, MUL_ADD, MUL_SUB, SUB_MUL, SELECT, IF_ELSE_ZERO, LT, LE, EQ, NE, NOT, AND, OR,
+    FMIN, FMAX, FABS, SQRT, SIGN, SIN, COS, TAN, ASIN, ACOS, ATAN, ATAN2, TANH, EXP, LOG, POW, FLOOR, MACHINE_CODE
+};
+
+#if defined(__AVX2__) && !defined(__APPLE__) /* which may end a process that runs code it has not signed */
+#define HAS_MACHINE_CODE
+typedef __attribute__((sysv_abi)) void (*MachineCode)(vec *own, vec *scratch, const vec *numbers);
+enum { NUMBER_ONE, NUMBER_SIGN_BIT, NUMBER_OTHER_BITS, NUMBERS };
+static vec numbers[NUMBERS];
+
+static inline void call(words address, const Memory *m) {
+    MachineCode code;
+    memcpy(&code, address, sizeof code);
+    code(m->own, m->scratch, numbers);
+}
+#endif
+
+/* A tape is runs of `operation, count`, each followed by that many `target, a, b, c`, which are slots. */
+#define TARGET (*slot(&m, tape[0]))
+#define A (*slot(&m, tape[1]))
+#define B (*slot(&m, tape[2]))
+#define C (*slot(&m, tape[3]))
+#define EACH(name, statement) case name: do { statement; tape += 4; } while (--count); break;
+#define WIDE(name, value) EACH(name, TARGET = (value))
+#define BY_LANE(name, value) EACH(name, for (int l = 0; l < m.units; l++) TARGET[l] = (value))
+
+static void play(const Memory *memory, words tape) {
+    const Memory m = *memory;
+    while (*tape != END) {
+        int operation = *tape++, count = *tape++;
+        switch (operation) {
+            WIDE(ADD, A + B)
+            WIDE(SUB, A - B)
+            WIDE(MUL, A * B)
+            WIDE(DIV, A / B)
+            WIDE(NEG, -A)
+            WIDE(MUL_ADD, A * B + C)
+            WIDE(MUL_SUB, A * B - C)
+            WIDE(SUB_MUL, C - A * B)
+            WIDE(SELECT, CHOOSE(A != 0, B, C) + 0.0) /* CasADi adds the branches, which turns -0 into 0 */
+            WIDE(IF_ELSE_ZERO, (vec)((A != 0) & (mask)B))
+            WIDE(LT, TRUTH(A < B))
+            WIDE(LE, TRUTH(A <= B))
+            WIDE(EQ, TRUTH(A == B))
+            WIDE(NE, TRUTH(A != B))
+            WIDE(NOT, TRUTH(A == 0))
+            WIDE(AND, TRUTH((A != 0) & (B != 0)))
+            WIDE(OR, TRUTH((A != 0) | (B != 0)))
+            WIDE(FMIN, CHOOSE((A < B) | (B != B), A, B))
+            WIDE(FMAX, CHOOSE((A > B) | (B != B), A, B))
+            WIDE(FABS, SIZE(A))
+            WIDE(SIGN, CHOOSE(A == A, TRUTH(A > 0) - TRUTH(A < 0), A))
+            EACH(SQRT, root(&TARGET, &A))
+            EACH(SIN, sine(&TARGET, &A, 0))
+            EACH(COS, sine(&TARGET, &A, 1))
+            BY_LANE(TAN, tan(A[l]))
+            BY_LANE(ASIN, asin(A[l]))
+            BY_LANE(ACOS, acos(A[l]))
+            BY_LANE(ATAN, atan(A[l]))
+            BY_LANE(ATAN2, atan2(A[l], B[l]))
+            BY_LANE(TANH, tanh(A[l]))
+            BY_LANE(EXP, exp(A[l]))
+            BY_LANE(LOG, log(A[l]))
+            BY_LANE(POW, B[l] == 0 ? 1 : pow(A[l], B[l]))
+            BY_LANE(FLOOR, floor(A[l]))
+#ifdef HAS_MACHINE_CODE
+            EACH(MACHINE_CODE, call(tape, memory))
+#endif
+        }
+    }
+}
+
+#undef TARGET
+#undef A
+#undef B
+#undef C
+#undef EACH
