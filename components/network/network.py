@@ -12,6 +12,7 @@ from cosim.core.errors import InputError, RunError, suggest
 from cosim.core.linear import Linear, feedthrough
 from cosim.core.packing import pack, unpack
 from cosim.core.registry import Buildable
+from cosim.core.team import current_team
 from cosim.core.toml import TomlFile
 from cosim.core.variables import Array, Indices, Interface, Variable
 from cosim.grid.admittance import Circuit
@@ -64,6 +65,7 @@ class Network(Component, Buildable):
         self._voltages = self.outputs[:pairs].view(np.complex128)
         self._status = self.outputs[pairs : pairs + len(status)]
         self._meters.write_to(self.outputs[pairs + len(status) :])
+        self._team = current_team()
         self._begun = self._on_trial = False
         self._accepted_angles: Array | None = None
         self._prepared: dict[bytes, _Factorised] = {}
@@ -184,7 +186,7 @@ class Network(Component, Buildable):
         if code := runtime():
             self._meters.switch(configuration.two_ports)
             buses = self._switchgear.port_buses
-            compiled = CompiledNetwork(code, solver, self._meters, buses, self._currents, self._voltages)
+            compiled = CompiledNetwork(code, solver, self._meters, buses, self._currents, self._voltages, self._team)
             return _Factorised(configuration, status, compiled.solve, compiled.observe, compiled)
         every_bus = sparse.csr_array(sparse.eye_array(len(configuration.live), dtype=np.complex128))
         solve_buses = solver.bind(every_bus, self._currents, self._meters.voltages)

@@ -2,6 +2,8 @@
 
 import ctypes
 import os
+import sys
+import threading
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +21,10 @@ _MOST_BY_DEFAULT = 8
 class Team:
     """Whoever hands `address` to C keeps the team. Its threads end when no one does."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, threads: int | None, *, alone: bool) -> None:
+        """Unless `threads` or COSIM_THREADS says how many, a run that is `alone` takes the cores, and another one."""
+        self.asked = threads or _asked_threads()
+        size = self.asked or (_usual_threads() if alone else 1)
         self.size, self.address = 1, 0
         if size > 1 and (code := library(Path(__file__).with_name("team.c"))):
             code.team_open.argtypes, code.team_open.restype = [ctypes.c_int64], ctypes.c_void_p
@@ -38,7 +43,7 @@ _team: ContextVar[Team] = ContextVar("team")
 
 def current_team() -> Team:
     """For a component that is being built. Outside a run, as in a worker, COSIM_THREADS alone asks for threads."""
-    return _team.get(None) or Team(asked_threads() or 1)
+    return _team.get(None) or Team(None, alone=False)
 
 
 @contextmanager
@@ -50,7 +55,7 @@ def building_for(team: Team) -> Iterator[None]:
         _team.reset(token)
 
 
-def asked_threads() -> int | None:
+def _asked_threads() -> int | None:
     """What the environment asks for."""
     if not (text := os.environ.get("COSIM_THREADS", "").strip()):
         return None
@@ -59,7 +64,10 @@ def asked_threads() -> int | None:
     return int(text)
 
 
-def usual_threads() -> int:
-    """For a run that has the machine to itself."""
+def _usual_threads() -> int:
+    """One where the run is likely to be one of many: in a pool's process, or off the main thread, as under Dask."""
+    pools = sys.modules.get("multiprocessing")
+    if (pools and pools.parent_process()) or threading.current_thread() is not threading.main_thread():
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, _MOST_BY_DEFAULT)

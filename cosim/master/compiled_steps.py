@@ -45,7 +45,7 @@ class _State(ctypes.Structure):
 
     _fields_ = (
         *((name, ctypes.c_int64) for name in ("now", "step", "n_loops", "n_columns")),
-        *((name, ctypes.c_void_p) for name in ("signals", "columns", "loops", "rows")),
+        *((name, ctypes.c_void_p) for name in ("signals", "columns", "loops", "rows", "team")),
         ("outcome", ctypes.c_int64),
     )
 
@@ -77,6 +77,7 @@ class CompiledSteps:
             columns=probe.slots.ctypes.data,
             loops=ctypes.addressof(self._loop_table),
             rows=self._rows.ctypes.data,
+            team=master.team.address,
         )
 
     def _node_row(self, node: Node, probe: Probe) -> list[int]:

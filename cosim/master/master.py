@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cosim.core.errors import StepRejectedError
+from cosim.core.team import current_team
 from cosim.core.time import NEVER, Ticks, to_seconds, to_ticks
 from cosim.core.variables import Array
 from cosim.master.access import Access
@@ -43,7 +44,7 @@ class Master:
         start: float = 0.0,
     ) -> None:
         """`tolerance` is that of the loops. With `error_tolerance`, `step` is only the longest step."""
-        ticks = checked_step(step)
+        ticks, self.team = checked_step(step), current_team()
         self.wiring = Wiring([replace(each, component=paced(each, step)) for each in members], connections)
         self.loops = schedule(self.wiring, tolerance)  # 1. Sort the graph: only its loops are iterated.
         self.access = Access(self.wiring, [node for loop in self.loops for node in loop.sweep.nodes])

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import msgspec
 
 from cosim.core.errors import InputError
+from cosim.core.team import MOST_THREADS
 from cosim.grid.case import Case
 from cosim.scenario.criteria import CriteriaTable
 from cosim.scenario.origin import Origin
@@ -78,6 +79,7 @@ class RunTable(_Table, kw_only=True):
     checkpoint: Span | None = None
     coupling_tolerance: Annotated[float, msgspec.Meta(ge=1e-13, le=1e-2)] = 1e-8
     tolerance: Annotated[float, msgspec.Meta(ge=1e-12, le=1)] | None = None
+    threads: Annotated[int, msgspec.Meta(ge=1, le=MOST_THREADS)] | None = None
     realtime: bool | None = None
     speed: Annotated[float, msgspec.Meta(ge=1e-6, le=1e9)] | None = None
     overrun: Literal["catch-up", "slip", "stop"] | None = None

@@ -16,6 +16,7 @@ from cosim.assessment.judge import Judge
 from cosim.core.component import Component
 from cosim.core.errors import CosimError, InputError, RunError
 from cosim.core.signal_hints import suggest_signal
+from cosim.core.team import Team, building_for
 from cosim.core.time import to_seconds
 from cosim.core.variables import Array, Variable
 from cosim.fmi import text_signals
@@ -68,6 +69,8 @@ class Simulation:
         """
         self.scenario = scenario
         self._dropped = self._dropped_warnings = 0
+        settings = scenario.document.run
+        team = Team(settings.threads, alone=not settings.paced)
         self.plan = plan = assemble(scenario.document, scenario.origin, processes=processes)
         tell_fmus(plan, scenario.document, distrusted, first_release=first_release)
         note_corrections(plan)
@@ -78,7 +81,7 @@ class Simulation:
         self._places = {entry.name: entry.at or ("process" if processes else "master") for entry in plan.entries}
         flat = FlatStart(plan)
         for rounds_left in reversed(range(_START_ROUNDS)):
-            with ExitStack() as stack:
+            with ExitStack() as stack, building_for(team):
                 while not self._start(stack):
                     stack.close()
                 adjustments = flat.adjustments(self.master) if rounds_left else []

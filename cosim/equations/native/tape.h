@@ -1,18 +1,8 @@
 /* Playing a tape, which is a list of operations on vectors with one lane for each unit. */
 
 #pragma once
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
+#include "../../core/vectors.h"
 
-#ifdef __AVX512F__
-enum { LANES = 8 };
-#else
-enum { LANES = 4 };
-#endif
-
-typedef double vec __attribute__((vector_size(8 * LANES)));
-typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 typedef const uint16_t *words;
 
 /* Slots below `own_slots` lie in the units' own memory. The rest are scratch, which all units use in turn. */
@@ -25,41 +15,34 @@ static inline vec *slot(const Memory *m, int64_t index) {
     return index < m->own_slots ? m->own + index : m->scratch + (index - m->own_slots);
 }
 
-#define ALL(value) ((value) - (vec){0})
-#define CHOOSE(condition, a, b) ((vec)(((condition) & (mask)(a)) | (~(condition) & (mask)(b))))
 #define TRUTH(condition) ((vec)((condition) & (mask)ALL(1.0)))
-#define SIZE(a) ((vec)((mask)(a) & INT64_MAX))
-#define ANY(condition) any(&(condition))
-
-static inline int any(const mask *condition) {
-    int64_t found = 0;
-    for (int l = 0; l < LANES; l++) found |= (*condition)[l];
-    return found != 0;
-}
-
-static inline void root(vec *result, const vec *square) {
-    vec value = *square;
-    for (int l = 0; l < LANES; l++) value[l] = sqrt(value[l]);
-    *result = value;
-}
 
 /* sin(x + quarters·π/2), by Taylor's series within π/4 of a multiple of π/2. */
-static inline void sine(vec *result, const vec *angle, int64_t quarters) {
+__attribute__((always_inline)) static inline void sine(vec *result, const vec *angle, int64_t quarters) {
     const double rounder = 0x1.8p52;
     vec x = *angle, shifted = x * 0.63661977236758134 + rounder, k = shifted - rounder;
     mask quadrant = (mask)shifted + quarters;
     vec r = x - k * 0x1.921fb544p0 - k * 0x1.0b4611a6p-34 - k * 0x1.3198a2e037073p-69, s = r * r;
-    vec odd = ALL(-1 / 1307674368000.0), even = ALL(1 / 20922789888000.0);
-    static const double odd_terms[] = {1 / 6227020800.0, -1 / 39916800.0, 1 / 362880.0, -1 / 5040.0, 1 / 120.0, -1 / 6.0};
-    static const double even_terms[] = {-1 / 87178291200.0, 1 / 479001600.0, -1 / 3628800.0, 1 / 40320.0, -1 / 720.0, 1 / 24.0, -0.5};
-    for (int i = 0; i < 6; i++) odd = odd * s + odd_terms[i];
-    for (int i = 0; i < 7; i++) even = even * s + even_terms[i];
+    const vec s2 = s * s, s4 = s2 * s2; /* grouped as by Estrin, since all a machine's equations wait for this */
+    const vec odd = (-1 / 6.0 + s * (1 / 120.0)) + s2 * (-1 / 5040.0 + s * (1 / 362880.0))
+        + s4 * ((-1 / 39916800.0 + s * (1 / 6227020800.0)) - s2 * (1 / 1307674368000.0));
+    const vec even = (-0.5 + s * (1 / 24.0)) + s2 * (-1 / 720.0 + s * (1 / 40320.0))
+        + s4 * ((-1 / 3628800.0 + s * (1 / 479001600.0)) + s2 * (-1 / 87178291200.0 + s * (1 / 20922789888000.0)));
     vec value = CHOOSE((quadrant & 1) != 0, 1 + s * even, r + r * s * odd);
     value = CHOOSE((quadrant & 2) != 0, -value, value);
     mask far = SIZE(x) > 1e6;
     if (ANY(far))
         for (int l = 0; l < LANES; l++)
             if (far[l]) value[l] = quarters ? cos(x[l]) : sin(x[l]);
+    *result = value;
+}
+
+/* Most exponents that a case gives are 0. */
+static inline void power(vec *result, const vec *base, const vec *exponent, int64_t units) {
+    const mask wanted = *exponent != 0;
+    vec value = ALL(1.0);
+    if (ANY(wanted))
+        for (int l = 0; l < units; l++) value[l] = pow((*base)[l], (*exponent)[l]);
     *result = value;
 }
 
@@ -128,7 +111,7 @@ static void play(const Memory *memory, words tape) {
             BY_LANE(TANH, tanh(A[l]))
             BY_LANE(EXP, exp(A[l]))
             BY_LANE(LOG, log(A[l]))
-            BY_LANE(POW, B[l] == 0 ? 1 : pow(A[l], B[l]))
+            EACH(POW, power(&TARGET, &A, &B, m.units))
             BY_LANE(FLOOR, floor(A[l]))
 #ifdef HAS_MACHINE_CODE
             EACH(MACHINE_CODE, call(tape, memory))

@@ -1,9 +1,8 @@
 /* A loop's arithmetic (iteration.py, anderson.py and predictor.py in loops/), a component that runs ahead (own_step.py),
  * and the plain steps between two events (master.py). */
 
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
+#include "../../core/team.h"
+#include "../../core/vectors.h"
 
 #define EACH(i, count) for (int64_t i = 0; i < (count); i++)
 
@@ -196,14 +195,45 @@ typedef struct {
     const int64_t *columns;
     Loop *loops;
     double *rows;
+    Team *team;
     int64_t outcome;
 } Steps;
 
 enum { CLEAR, CROSSED, REFUSED };
 
-static void publish(const Node *node, int observe) {
+typedef struct {
+    double *target;
+    const double *source;
+    const int64_t *picked; /* none for all in turn */
+    int64_t count;
+} Copy;
+
+enum { VALUES_IN_A_PIECE = 8192 };
+
+static void copy_piece(void *context, int64_t piece, int64_t member) {
+    const Copy c = *(Copy *)context;
+    const int64_t first = piece * VALUES_IN_A_PIECE, end = c.count - first < VALUES_IN_A_PIECE ? c.count : first + VALUES_IN_A_PIECE;
+    if (c.picked) for (int64_t i = first; i < end; i++) c.target[i] = c.source[c.picked[i]];
+    else memcpy(c.target + first, c.source + first, (end - first) * sizeof(double));
+}
+
+static inline void copy(const Steps *s, Copy c) {
+    share(s->team, copy_piece, &c, (c.count + VALUES_IN_A_PIECE - 1) / VALUES_IN_A_PIECE);
+}
+
+static void publish(const Steps *s, const Node *node, int observe) {
     if (observe && node->calls.observe) node->calls.observe(node->calls.context);
-    memcpy(node->published, node->outputs, (observe ? node->n_out : node->n_stepped) * sizeof(double));
+    copy(s, (Copy){node->published, node->outputs, NULL, observe ? node->n_out : node->n_stepped});
+}
+
+static int squares_are_finite(const double *values, int64_t count) {
+    const double largest = 1e154;
+    mask wild = {0};
+    int64_t i = 0;
+    for (; i + LANES <= count; i += LANES) wild |= ~(SIZE(*(const loose_vec *)(values + i)) < largest);
+    for (; i < count; i++)
+        if (!(fabs(values[i]) < largest)) return 0;
+    return !ANY(wild);
 }
 
 static int sweep(const Steps *s, Loop *loop, double t, double h) {
@@ -213,10 +243,10 @@ static int sweep(const Steps *s, Loop *loop, double t, double h) {
     loop->pending = 1;
     loop->passes++;
     for (Node *node = loop->first; node < loop->end; node++) {
-        EACH(i, node->n_in) node->inputs[i] = s->signals[node->sources[i]];
+        copy(s, (Copy){node->inputs, s->signals, node->sources, node->n_in});
         if (node->gains) EACH(i, node->n_in) node->inputs[i] = node->inputs[i] * node->gains[i] + node->offsets[i];
         if (node->calls.step(node->calls.context, t, h)) return 1;
-        publish(node, node->feeds_lazily);
+        publish(s, node, node->feeds_lazily);
     }
     return 0;
 }
@@ -233,7 +263,7 @@ static int try_step(const Steps *s) {
         }
         if (progress == STUCK) return REFUSED;
         for (Node *node = loop->first; node < loop->end; node++) {
-            if (!(dot(node->outputs, node->outputs, node->n_stepped) < INFINITY)) return REFUSED;
+            if (!squares_are_finite(node->outputs, node->n_stepped)) return REFUSED;
             EACH(i, node->n_indicators) crossed |= (node->indicators[i] > 0) != (node->accepted_indicators[i] > 0);
         }
     }
@@ -251,13 +281,14 @@ int take_steps(Steps *s, int64_t last, int64_t most) {
             for (Node *node = loop->first; node < loop->end; node++) {
                 if (node->calls.save) node->calls.save(node->calls.context);
                 memcpy(node->accepted_indicators, node->indicators, node->n_indicators * sizeof(double));
-                if (node->recorded_lazily) publish(node, 1);
+                if (node->recorded_lazily) publish(s, node, 1);
             }
             if (loop->iteration) remember(loop->iteration, s->now, 1);
             loop->pending = 0;
         }
         *row++ = s->now / TICKS_PER_SECOND;
-        EACH(i, s->n_columns) *row++ = s->signals[s->columns[i]];
+        copy(s, (Copy){row, s->signals, s->columns, s->n_columns});
+        row += s->n_columns;
     }
     return taken;
 }

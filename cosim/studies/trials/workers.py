@@ -23,7 +23,7 @@ from cosim.scenario.scenario import Scenario
 
 Answer = TypeVar("Answer")
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "COSIM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
