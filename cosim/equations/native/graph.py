@@ -135,6 +135,14 @@ class Graph:
             self.fixed.append(all(self.fixed[each] for each in operands))
         return node
 
+    def copied(self, node: int) -> int:
+        """A new node of the same value, which is worked out anew at each step."""
+        operands = node, self._number(1.0)
+        self.operations.append("MUL")
+        self.operands.append(operands)
+        self.fixed.append(False)
+        return len(self.operations) - 1
+
     def needed_by(self, roots: list[int]) -> set[int]:
         """The operations that these nodes rest on."""
         found: set[int] = set()

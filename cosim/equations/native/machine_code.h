@@ -26,7 +26,7 @@ static int make_executable(void *pages, size_t size) { return !mprotect(pages, s
 
 /* AVX-512 compares into a register of another kind, k1. */
 enum { REGISTERS = LANES == 8 ? 30 : 13, ZERO = REGISTERS, PARTIAL, CONDITION = LANES == 8 ? 1 : 15 };
-/* The addresses that MachineCode is called with are in rdi, rsi and rdx. */
+/* The addresses that MachineCode is called with are in rdi, rsi, rdx and rcx. */
 enum { IN_REGISTER = 0, IN_OWN = 7, IN_SCRATCH = 6, IN_NUMBERS = 2 };
 /* An opcode, with its map in the upper byte. */
 enum {
@@ -34,6 +34,7 @@ enum {
     V_SUB = 0x15C, V_MIN = 0x15D, V_DIV = 0x15E, V_MAX = 0x15F, V_COMPARE = 0x1C2, V_BLEND = LANES == 8 ? 0x265 : 0x34B
 };
 enum { IS_EQUAL = 0, IS_UNORDERED = 3, IS_UNEQUAL = 4, IS_LESS = 0x11, IS_AT_MOST = 0x12 };
+enum { CACHE_LINE = 64, OPERATIONS_PER_FETCH = 3 * CACHE_LINE / sizeof(vec) };
 enum { NEVER = INT32_MAX, MOST_BYTES_PER_OPERATION = 256 };
 
 typedef struct {
@@ -203,8 +204,17 @@ static void write_operation(Writer *w, const Operation *operation) {
 static const Operation *write_function(Writer *w, const Operation *operation) {
     put(w, (uint8_t[]){0xF3, 0x0F, 0x1E, 0xFA}, 4); /* endbr64 */
     instruction(w, V_XOR, ZERO, ZERO, reg(ZERO));
-    for (; operation->code != END && operation->code < SIGN; operation++) write_operation(w, operation);
+    int32_t fetched = 0;
+    for (int count = 0; operation->code != END && operation->code < SIGN; operation++) {
+        write_operation(w, operation);
+        if (++count % OPERATIONS_PER_FETCH) continue;
+        put(w, (uint8_t[]){0x0F, 0x18, 0x91}, 3); /* prefetcht1 [rcx + fetched] */
+        put(w, &fetched, 4);
+        fetched += CACHE_LINE;
+    }
     for (int r = 0; r < REGISTERS; r++) vacate(w, r);
+    put(w, (uint8_t[]){0x48, 0x8D, 0x81}, 3); /* lea rax, [rcx + fetched] */
+    put(w, &fetched, 4);
     put(w, (uint8_t[]){0xC5, 0xF8, 0x77, 0xC3}, 4); /* vzeroupper, ret */
     return operation;
 }

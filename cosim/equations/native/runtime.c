@@ -15,7 +15,7 @@ typedef struct {
     int64_t x, u, c, y, z, kept; /* how many states, inputs, constants, outputs, indicators and kept factors */
     int64_t busy_slots, own_slots, lasting_slots, slots; /* each kind ends there, as tapes.py explains */
     words prepare, find_rates, find_outputs, find_correction, find_factors;
-    words constants, rates, outputs, indicators, correction, fresh; /* slots */
+    words constants; /* their slots */
 } Shape;
 
 typedef struct {
@@ -48,6 +48,7 @@ typedef struct {
     Group *group;
     const Shape *n;
     vec *x, *u, *x0, *rates0, *kept, *damping, *rates, *older_rates, *before_chain;
+    vec *outputs, *indicators, *correction, *fresh;
 } Visit;
 
 static inline Visit visit(const Batch *batch, int64_t index, int64_t member) {
@@ -63,6 +64,10 @@ static inline Visit visit(const Batch *batch, int64_t index, int64_t member) {
     v.damping = v.rates - n->x;
     v.older_rates = v.rates + n->x;
     v.before_chain = group->memory + n->own_slots - 2 * n->x;
+    v.outputs = v.m.scratch;
+    v.indicators = v.outputs + n->y;
+    v.correction = v.indicators + n->z;
+    v.fresh = v.correction + n->x;
     return v;
 }
 
@@ -87,37 +92,35 @@ static inline void load(vec *target, const double *source, const int64_t *at) {
     *target = value;
 }
 
-static inline void store(const Visit *v, double *target, const int64_t *at, words slots, int64_t size) {
-    for (int64_t i = 0; i < size; i++) {
-        const double *values = (const double *)slot(&v->m, slots[i]);
-        if (v->m.units == LANES) for (int l = 0; l < LANES; l++) target[at[l] + i] = values[l];
-        else for (int l = 0; l < v->m.units; l++) target[at[l] + i] = values[l];
+static inline void store(double *target, const int64_t *at, const vec *values, int64_t size, int64_t units) {
+    for (int l = 0; l < units; l++) {
+        double *own = target + at[l];
+        for (int64_t i = 0; i < size; i++) own[i] = values[i][l];
     }
 }
 
-static void load_inputs(const Batch *batch, const Visit *v) {
+static void load_inputs(const Batch *batch, Visit *v) {
     v->m.own[TIME] = ALL(batch->clock[TIME]);
     for (int64_t i = 0; i < v->n->u; i++) load(v->u + i, batch->u + i, v->group->u);
 }
 
-static void prepare(const Batch *batch, const Visit *v) {
+static void prepare(const Batch *batch, Visit *v) {
     for (int i = 0; i < CLOCK; i++) v->m.own[i] = ALL(batch->clock[i]);
     for (int64_t i = 0; i < v->n->c; i++) load(v->m.own + v->n->constants[i], batch->c + i, v->group->c);
     play(&v->m, v->n->prepare);
 }
 
-static void publish(const Batch *batch, const Visit *v) {
+static void publish(const Batch *batch, Visit *v) {
     const Shape *n = v->n;
     play(&v->m, n->find_rates);
     play(&v->m, n->find_outputs);
-    for (int64_t i = 0; i < n->x; i++) v->rates[i] = *slot(&v->m, n->rates[i]);
-    store(v, batch->y, v->group->y, n->outputs, n->y);
-    store(v, batch->z, v->group->z, n->indicators, n->z);
+    store(batch->y, v->group->y, v->outputs, n->y, v->m.units);
+    if (n->z) store(batch->z, v->group->z, v->indicators, n->z, v->m.units);
 }
 
-static void refactor(const Visit *v, const mask *lanes) {
+static void refactor(Visit *v, const mask *lanes) {
     play(&v->m, v->n->find_factors);
-    for (int64_t i = 0; i < v->n->kept; i++) v->kept[i] = CHOOSE(*lanes, *slot(&v->m, v->n->fresh[i]), v->kept[i]);
+    for (int64_t i = 0; i < v->n->kept; i++) v->kept[i] = CHOOSE(*lanes, v->fresh[i], v->kept[i]);
     for (int l = 0; l < LANES; l++) v->group->provisional |= (*lanes)[l] & 1 << l;
 }
 
@@ -126,10 +129,10 @@ typedef struct {
     vec reach, taken;
 } Bracket;
 
-static void narrow(const Visit *v, Bracket *bracket, vec *last, vec *share) {
+static void narrow(Visit *v, Bracket *bracket, vec *last, vec *share) {
     vec length = {0}, turn = {0};
     for (int64_t i = 0; i < v->n->x; i++) {
-        vec relative = *slot(&v->m, v->n->correction[i]) / (1 + SIZE(v->x[i]));
+        vec relative = v->correction[i] / (1 + SIZE(v->x[i]));
         length += SIZE(relative);
         turn += relative * last[i];
         last[i] = relative;
@@ -144,30 +147,29 @@ static void narrow(const Visit *v, Bracket *bracket, vec *last, vec *share) {
 #define IS_SMALL(correction, x) (SIZE(correction) < CONVERGED * (1 + SIZE(x)))
 
 /* The first unsettled state of the first unit that has one. */
-static void blame(const Visit *v, const mask *open) {
+static void blame(Visit *v, const mask *open) {
     for (int l = LANES; l--;)
         for (int64_t i = v->n->x; (*open)[l] && i--;)
-            if (!IS_SMALL(*slot(&v->m, v->n->correction[i]), v->x[i])[l]) v->group->worst = v->group->x[l] + i;
+            if (!IS_SMALL(v->correction[i], v->x[i])[l]) v->group->worst = v->group->x[l] + i;
 }
 
-static int solve(const Visit *v) {
-    const Memory m = v->m;
+static int solve(Visit *v) {
     const int64_t states = v->n->x;
-    const words corrections = v->n->correction;
-    vec *x = v->x, *last = m.scratch + (v->n->slots - m.own_slots), share = ALL(1.0);
+    const vec *corrections = v->correction;
+    vec *x = v->x, *last = v->m.scratch + (v->n->slots - v->n->own_slots), share = ALL(1.0);
     mask open;
-    for (int l = 0; l < LANES; l++) open[l] = -(l < m.units);
+    for (int l = 0; l < LANES; l++) open[l] = -(l < v->m.units);
     Bracket bracket = {.reach = share * INFINITY};
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        play(&m, v->n->find_rates);
+        play(&v->m, v->n->find_rates);
         if (iteration >= WITH_KEPT_FACTORS) refactor(v, &open);
-        play(&m, v->n->find_correction);
+        play(&v->m, v->n->find_correction);
         if (iteration == UNDAMPED) memset(last, 0, states * sizeof *last);
         if (iteration >= UNDAMPED) narrow(v, &bracket, last, &share);
         if (iteration == MOST_ITERATIONS - 1) blame(v, &open);
         mask settled = open;
         for (int64_t i = 0; i < states; i++) {
-            const vec correction = *slot(&m, corrections[i]), before = x[i];
+            const vec correction = corrections[i], before = x[i];
             settled &= IS_SMALL(correction, before);
             x[i] = before - (vec)(open & (mask)(share * correction));
         }
@@ -178,16 +180,14 @@ static int solve(const Visit *v) {
 }
 
 /* The present state becomes the start of the next step. */
-static void roll(const Visit *v) {
-    for (int64_t i = 0, states = v->n->x; i < states; i++) {
-        v->older_rates[i] = v->rates0[i];
-        v->x0[i] = v->x[i];
-        v->rates0[i] = v->rates[i];
-    }
+static void roll(Visit *v) {
+    const Visit p = *v;
+    for (int64_t i = 0, states = p.n->x; i < states; i++)
+        p.older_rates[i] = p.rates0[i], p.x0[i] = p.x[i], p.rates0[i] = p.rates[i];
 }
 
 /* Saving waits for the next visit, since a large batch doesn't fit in the cache. */
-static void finish_saving(const Batch *batch, const Visit *v) {
+static void finish_saving(const Batch *batch, Visit *v) {
     if (!batch->saved) return;
     roll(v);
     v->group->provisional = 0;
@@ -200,8 +200,12 @@ static void step_piece(void *context, int64_t piece, int64_t member) {
     const int predict = chain || new_length || h != batch->tried;
     const double bend = !chain && h == batch->last_step ? 0.5 : 0;
     EACH_GROUP(index, batch, piece) {
-        const Visit v = visit(batch, index, member);
+        Visit v = visit(batch, index, member);
         const int64_t states = v.n->x;
+        if (index + 1 < batch->count) {
+            v.m.coming = v.group[1].memory;
+            v.m.last_coming = v.m.coming + v.group[1].shape->busy_slots;
+        }
         finish_saving(batch, &v);
         if (chain) {
             if (!batch->chained) memcpy(v.before_chain, v.x0, 2 * states * sizeof(vec));
@@ -261,7 +265,7 @@ void batch_save(Batch *batch) {
 void batch_restore(Batch *batch) {
     if (batch->chained) {
         for (int64_t index = 0; index < batch->count; index++) {
-            const Visit v = visit(batch, index, 0);
+            Visit v = visit(batch, index, 0);
             memcpy(v.x0, v.before_chain, 2 * v.n->x * sizeof(vec));
         }
         batch->tried = batch->last_step = NAN;
@@ -273,11 +277,9 @@ void batch_restore(Batch *batch) {
 static void export_piece(void *context, int64_t piece, int64_t member) {
     const Batch *batch = context;
     EACH_GROUP(index, batch, piece) {
-        const Visit v = visit(batch, index, member);
+        Visit v = visit(batch, index, member);
         finish_saving(batch, &v);
-        const vec *x = batch->undone ? v.x0 : v.x;
-        for (int l = 0; batch->moved && l < v.m.units; l++)
-            for (int64_t i = 0; i < v.n->x; i++) batch->x[v.group->x[l] + i] = x[i][l];
+        if (batch->moved) store(batch->x, v.group->x, batch->undone ? v.x0 : v.x, v.n->x, v.m.units);
     }
 }
 
@@ -290,7 +292,7 @@ void batch_export(Batch *batch) {
 static void evaluate_piece(void *context, int64_t piece, int64_t member) {
     const Batch *batch = context;
     EACH_GROUP(index, batch, piece) {
-        const Visit v = visit(batch, index, member);
+        Visit v = visit(batch, index, member);
         for (int64_t i = 0; i < v.n->x; i++) load(v.x + i, batch->x + i, v.group->x);
         load_inputs(batch, &v);
         prepare(batch, &v);

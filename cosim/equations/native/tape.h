@@ -9,6 +9,7 @@ typedef const uint16_t *words;
 typedef struct {
     vec *own, *scratch;
     int64_t own_slots, units;
+    const vec *coming, *last_coming; /* the next units' memory, which machine code fetches into the cache meanwhile */
 } Memory;
 
 static inline vec *slot(const Memory *m, int64_t index) {
@@ -54,14 +55,16 @@ enum {
 
 #if defined(__AVX2__) && !defined(__APPLE__) /* which may end a process that runs code it has not signed */
 #define HAS_MACHINE_CODE
-typedef __attribute__((sysv_abi)) void (*MachineCode)(vec *own, vec *scratch, const vec *numbers);
+/* It says how far it has fetched. */
+typedef __attribute__((sysv_abi)) const vec *(*MachineCode)(vec *own, vec *scratch, const vec *numbers, const vec *coming);
 enum { NUMBER_ONE, NUMBER_SIGN_BIT, NUMBER_OTHER_BITS, NUMBERS };
 static vec numbers[NUMBERS];
 
-static inline void call(words address, const Memory *m) {
+static inline void call(words address, Memory *m) {
     MachineCode code;
     memcpy(&code, address, sizeof code);
-    code(m->own, m->scratch, numbers);
+    if (m->coming < m->last_coming) m->coming = code(m->own, m->scratch, numbers, m->coming);
+    else code(m->own, m->scratch, numbers, m->scratch);
 }
 #endif
 
@@ -74,7 +77,7 @@ static inline void call(words address, const Memory *m) {
 #define WIDE(name, value) EACH(name, TARGET = (value))
 #define BY_LANE(name, value) EACH(name, for (int l = 0; l < m.units; l++) TARGET[l] = (value))
 
-static void play(const Memory *memory, words tape) {
+static void play(Memory *memory, words tape) {
     const Memory m = *memory;
     while (*tape != END) {
         int operation = *tape++, count = *tape++;

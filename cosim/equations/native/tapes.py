@@ -51,9 +51,9 @@ class Tapes:
 class _Layout:
     """Slots come in four kinds, one after another.
 
-    A unit's own memory has first the busy ones, which each pass reads: the arguments of the trapezoidal rule, two more
-    vectors of rates, and constants. Then come the constants that are seldom read, and room for a saved state.
-    All units share the rest: the values that last from one tape to the next, and those that don't.
+    A unit's own memory has first the busy ones, which each pass reads: the arguments of the trapezoidal rule, the rates, older
+    rates, and constants. Then come the constants that are seldom read, and room for a saved state.
+    All units share the rest: the other results and what else lasts from one tape to the next; and what doesn't.
     """
 
     def __init__(self, form: Form) -> None:
@@ -64,12 +64,14 @@ class _Layout:
         constants = [node for node, is_constant in enumerate(given) if is_constant]
         clock = [entry != TIME for entry in range(form.clock.numel())]
         graph = self._graph = Graph.of(function("step", arguments, results), clock + given[len(clock) :])
-        free, rates, outputs, indicators, correction, fresh = graph.results
-        cones = [graph.needed_by(roots) for roots in (free, rates + outputs + indicators, correction, fresh)]
+        free, *wanted = graph.results
+        rates, outputs, indicators, correction, fresh = _distinct(graph, wanted)
+        published = rates + outputs + indicators
+        cones = [graph.needed_by(roots) for roots in (free, published, correction, fresh)]
         prepare = {node for cone in cones for node in cone if graph.fixed[node]}
         tapes = [prepare, cones[0] - prepare, *(cone - prepare - cones[0] for cone in cones[1:])]
 
-        lasting = {node for nodes in graph.results for node in nodes}
+        lasting = {*free, *published, *correction, *fresh}
         lasting |= {each for tape in tapes for node in tape for each in graph.operands[node] if each not in tape}
         programs = [_ordered(_fused(graph, tape, lasting)) for tape in tapes]
         read = [each for program in programs[1:4] for _, _, operands in program for each in operands]
@@ -77,17 +79,16 @@ class _Layout:
         self._slots: dict[int, int] = {}
         self._size = 0
         self._place(node for node, is_constant in enumerate(given) if not is_constant)
-        self._size += 2 * states
-        busy = self._place(node for node in (*read, *rates, *outputs, *indicators) if graph.fixed[node])
+        self._size = self._place(rates) + states
+        busy = self._place(node for node in read if graph.fixed[node])
         self._place([*constants, *(node for node in sorted(lasting) if graph.fixed[node])])
         own = self._size = self._size + 2 * states
-        ends = [busy, own, self._place(sorted(lasting))]
+        ends = [busy, own, self._place([*outputs, *indicators, *correction, *fresh, *sorted(lasting)])]
         self._spare: list[int] = []
         arrays = [self._write(program, lasting) for program in programs]
         if self._size > _MOST_SLOTS:
             raise UnsupportedError("too large")
-        lists = (constants, rates, outputs, indicators, correction, fresh)
-        arrays += [np.array([self._slots[node] for node in nodes], dtype=np.uint16) for nodes in lists]
+        arrays.append(np.array([self._slots[node] for node in constants], dtype=np.uint16))
         image = np.zeros(own)
         for node in graph.numbers.keys() & lasting:
             image[self._slots[node]] = graph.numbers[node]
@@ -128,6 +129,19 @@ class _Layout:
 
 Steps = dict[int, tuple[str, tuple[int, ...]]]
 Program = list[tuple[int, str, tuple[int, ...]]]
+
+
+def _distinct(graph: Graph, lists: list[list[int]]) -> list[list[int]]:
+    """Results that can lie in a row: each is an operation of its own, which a step does."""
+    taken: set[int] = set()
+
+    def own(node: int) -> int:
+        if node in taken or graph.fixed[node] or not graph.operands[node]:
+            return graph.copied(node)
+        taken.add(node)
+        return node
+
+    return [[own(node) for node in nodes] for nodes in lists]
 
 
 def _fused(graph: Graph, tape: set[int], lasting: set[int]) -> Steps:
