@@ -54,6 +54,7 @@ typedef struct {
     int32_t held[REGISTERS];         /* a slot */
     int32_t next_read[REGISTERS];    /* NEVER if it is free */
     uint8_t unsaved[REGISTERS];
+    int32_t tested;                  /* the slot whose truth the last comparison gave */
     uint32_t in_use;                 /* by the operation at hand */
 } Writer;
 
@@ -82,6 +83,7 @@ static void instruction(Writer *w, int opcode, int target, int first, Place seco
 static void compare(Writer *w, int first, int relation, Place second) {
     instruction(w, V_COMPARE, CONDITION, first, second);
     *w->at++ = relation;
+    w->tested = -1;
 }
 
 /* By the last comparison. */
@@ -96,6 +98,11 @@ static Place home(const Writer *w, int slot) {
 
 static Place anywhere(const Writer *w, int slot) {
     return w->register_of[slot] ? reg(w->register_of[slot] - 1) : home(w, slot);
+}
+
+static void test(Writer *w, int slot) {
+    if (w->tested != slot) compare(w, ZERO, IS_UNEQUAL, anywhere(w, slot));
+    w->tested = slot;
 }
 
 static void vacate(Writer *w, int r) {
@@ -164,17 +171,17 @@ static void compute(Writer *w, int code, int to, int a, int b, int c) {
         choose(w, to, one, ZERO);
         break;
     case AND: case OR:
-        compare(w, ZERO, IS_UNEQUAL, anywhere(w, a));
+        test(w, a);
         choose(w, PARTIAL, one, ZERO);
-        compare(w, ZERO, IS_UNEQUAL, anywhere(w, b));
+        test(w, b);
         choose(w, to, code == AND ? reg(PARTIAL) : one, code == AND ? ZERO : PARTIAL);
         break;
     case IF_ELSE_ZERO:
-        compare(w, ZERO, IS_UNEQUAL, anywhere(w, a));
+        test(w, a);
         choose(w, to, anywhere(w, b), ZERO);
         break;
     case SELECT:
-        compare(w, ZERO, IS_UNEQUAL, anywhere(w, a));
+        test(w, a);
         choose(w, PARTIAL, anywhere(w, b), in_register(w, c));
         instruction(w, V_ADD, to, PARTIAL, reg(ZERO));
         break;
@@ -195,6 +202,8 @@ static void write_operation(Writer *w, const Operation *operation) {
     compute(w, operation->code, to, slots[1], slots[2], slots[3]);
     for (int k = 1; k < 4; k++)
         if (w->register_of[slots[k]]) w->next_read[w->register_of[slots[k]] - 1] = operation->next_read[k];
+    if (operation->code >= LT && operation->code <= NOT) w->tested = slots[0];
+    else if (w->tested == slots[0]) w->tested = -1;
     w->held[to] = slots[0], w->register_of[slots[0]] = to + 1, w->next_read[to] = operation->next_read[0];
     w->unsaved[to] = slots[0] >= w->lasting_slots;
     if (!w->unsaved[to]) instruction(w, V_STORE, to, 0, home(w, slots[0]));
@@ -205,6 +214,7 @@ static const Operation *write_function(Writer *w, const Operation *operation) {
     put(w, (uint8_t[]){0xF3, 0x0F, 0x1E, 0xFA}, 4); /* endbr64 */
     instruction(w, V_XOR, ZERO, ZERO, reg(ZERO));
     int32_t fetched = 0;
+    w->tested = -1;
     for (int count = 0; operation->code != END && operation->code < SIGN; operation++) {
         write_operation(w, operation);
         if (++count % OPERATIONS_PER_FETCH) continue;
