@@ -13,6 +13,7 @@ from cosim.core.linear import Linear, feedthrough
 from cosim.core.packing import pack, unpack
 from cosim.core.registry import Buildable
 from cosim.core.slopes import Smooth
+from cosim.core.team import current_team
 from cosim.core.toml import TomlFile
 from cosim.core.variables import Array, Indices, Interface, Variable
 from cosim.grid.admittance import Circuit
@@ -66,6 +67,8 @@ class Network(Component, Buildable, Smooth):
         self._status = self.outputs[pairs : pairs + len(status)]
         self._meters.write_to(self.outputs[pairs + len(status) :])
         self._begun = self._on_trial = self._stepped = self._chained = False
+        self._team = current_team()
+        self._begun = self._on_trial = False
         self._accepted_angles: Array | None = None
         self._prepared: dict[bytes, _Factorised] = {}
         self._prepared_messages: dict[bytes, list[Message]] = {}
@@ -188,7 +191,7 @@ class Network(Component, Buildable, Smooth):
         if code := runtime():
             self._meters.switch(configuration.two_ports)
             buses = self._switchgear.port_buses
-            compiled = CompiledNetwork(code, solver, self._meters, buses, self._currents, self._voltages)
+            compiled = CompiledNetwork(code, solver, self._meters, buses, self._currents, self._voltages, self._team)
             return _Factorised(configuration, status, compiled.solve, compiled.observe, compiled)
         every_bus = sparse.csr_array(sparse.eye_array(len(configuration.live), dtype=np.complex128))
         solve_buses = solver.bind(every_bus, self._currents, self._meters.voltages)
