@@ -68,7 +68,6 @@ class Network(Component, Buildable, Smooth):
         self._meters.write_to(self.outputs[pairs + len(status) :])
         self._begun = self._on_trial = self._stepped = self._chained = False
         self._team = current_team()
-        self._begun = self._on_trial = False
         self._accepted_angles: Array | None = None
         self._prepared: dict[bytes, _Factorised] = {}
         self._prepared_messages: dict[bytes, list[Message]] = {}

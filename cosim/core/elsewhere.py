@@ -36,20 +36,27 @@ class Elsewhere(Component):
         """As `do_step` and `wait`, where this row of a trail is known to be the answer. The worker catches up later."""
 
     @abstractmethod
+    def keep_steps(self, t: float, h: float, inputs: Array) -> None:
+        """Accept the first steps of a chain that has been undone. The worker catches up later."""
+
+    @abstractmethod
     def expect(self, method: Expected, t: float = 0.0) -> None:
         """This will be the next call, so start it now."""
 
 
-def chain(component: Component, t: float, h: float, inputs: Array, observe: bool) -> Array:
+def chain(component: Component, t: float, h: float, inputs: Array, observe: bool, save: bool = False) -> Array:
     """Take a step for each row of `inputs`, and give a row of the outputs and indicators after each."""
-    own, outputs, indicators = component.inputs, component.outputs, component.indicators
-    pieces = []
-    for count, values in enumerate(inputs):
-        own[:] = values
-        component.do_step(t + count * h, h)
-        if component.deferred:
+    own, outputs, indicators, do_step = component.inputs, component.outputs, component.indicators, component.do_step
+    deferred, trail = component.deferred, bytearray()
+    for count in range(len(inputs)):
+        own[:] = inputs[count]
+        do_step(t + count * h, h)
+        if deferred:
             component.wait()
         if observe:
             component.observe()
-        pieces += outputs.tobytes(), indicators.tobytes()
-    return np.frombuffer(b"".join(pieces)).reshape(len(inputs), len(outputs) + len(indicators))
+        if save:
+            component.save_state()
+        trail += outputs.tobytes()
+        trail += indicators.tobytes()
+    return np.frombuffer(trail).reshape(len(inputs), len(outputs) + len(indicators))

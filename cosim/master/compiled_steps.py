@@ -16,6 +16,7 @@ from cosim.master.master import Master
 from cosim.master.native import runtime
 from cosim.master.native.ahead import MOST_ROWS
 from cosim.master.own_step import RunAhead
+from cosim.master.steps_ahead import steps_ahead
 from cosim.master.wiring import Node
 
 _MOST_VALUES = 2**20
@@ -139,7 +140,8 @@ def blocks(master: Master, stop: float, probe: Probe, *, singly: bool = False) -
     `singly` makes each block one row, and never steps ahead of it.
     """
     row = np.zeros((1, 1 + len(probe.slots)))
-    for rows in master.course(to_ticks(stop), None if singly else CompiledSteps(master, probe)):
+    shortcut = None if singly else steps_ahead(master, probe) or CompiledSteps(master, probe)
+    for rows in master.course(to_ticks(stop), shortcut):
         if rows is None:
             rows, row[0, 0], row[0, 1:] = row, master.time, probe()
         else:

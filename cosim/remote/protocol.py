@@ -63,6 +63,8 @@ class Call(msgspec.Struct, omit_defaults=True):
     """For `deserialise`."""
     count: int = 1
     """For `do_steps`, whose `inputs` has so many rows."""
+    save: bool = False
+    """For `do_steps`: each is accepted."""
     of: list[int] | None = None
     to: list[int] | None = None
     """For `slopes`: the numbers of the outputs and of the inputs."""

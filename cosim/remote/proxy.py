@@ -75,13 +75,16 @@ class Proxy(Elsewhere):
     def do_steps(self, t: float, h: float, inputs: Array) -> None:
         self._send(trial := Call("do_steps", protocol.pack(inputs), t, h, count=len(inputs)))
         self._trial, self._step_count = trial, len(inputs)
-        self.inputs[:] = inputs[-1]
 
     def repeat_step(self, t: float, h: float, row: Array) -> None:
         self._riding.append(Call("do_step", protocol.pack(self.inputs), t, h))
         self.outputs[:] = row[: len(self.outputs)]
         if self._watched:
             self.indicators[:] = row[len(self.outputs) :]
+
+    def keep_steps(self, t: float, h: float, inputs: Array) -> None:
+        self._riding.append(Call("do_steps", protocol.pack(inputs), t, h, count=len(inputs), save=True))
+        self.inputs[:] = inputs[-1]
 
     def expect(self, method: Expected, t: float = 0.0) -> None:
         self._send(call := self._call(method, t))

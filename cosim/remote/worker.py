@@ -5,6 +5,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from time import perf_counter
 
+import numpy as np
 import zmq
 
 from cosim.core.component import Component
@@ -81,21 +82,23 @@ class Session:
         reply, lazy, input_bytes = Reply(VERSION), self._has_lazy_outputs, self._input_bytes
         for index, call in enumerate(calls):
             method = call.method
-            if method == "do_steps":
-                rows = protocol.rows_of(call.inputs, call.count, size // 8, "inputs")
-                reply.trail = protocol.pack(chain(component, call.t, call.h, rows, lazy))
-                continue
-            if input_bytes:
-                input_bytes[:] = call.inputs
-            else:
-                protocol.unpack(call.inputs, component.inputs, "inputs")
             try:
+                if method == "do_steps":
+                    rows = np.ndarray((call.count, size // 8), protocol.DOUBLE, call.inputs)
+                    trail = chain(component, call.t, call.h, rows, lazy, call.save)
+                    reply.trail = b"" if call.save else protocol.pack(trail)
+                    continue
+                if input_bytes:
+                    input_bytes[:] = call.inputs
+                else:
+                    protocol.unpack(call.inputs, component.inputs, "inputs")
                 if method == "slopes":
                     reply.slopes = self._slopes(call, component)
                 else:
                     _make(call, component, reply)
             except StepRejectedError as error:
-                if any(later.method == "save_state" for later in calls[index:]):
+                # The master goes on as if these had been saved, so a shorter step would start from the wrong state.
+                if any(later.save or later.method == "save_state" for later in calls[index:]):
                     raise RunError(f"it rejected a step that it had taken before: {error.problem}") from error
                 raise
             if lazy and method not in _LEAVE_OUTPUTS_ALONE:

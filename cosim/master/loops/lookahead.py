@@ -2,8 +2,8 @@
 
 Each component takes the next few steps on guessed inputs, all in one request, and none is saved. The loop's linear
 model then corrects the guess of each step. The leading steps that agree, by the test of a single round, are ready:
-the master goes through them one by one as usual, but asks no one. So an event in any of them is found as ever,
-and only makes waste of those behind it.
+the master goes through them as usual, but asks no one. So an event in any of them is found as ever, and only makes
+waste of those behind it.
 """
 
 from math import comb
@@ -15,144 +15,74 @@ from cosim.core.elsewhere import chain
 from cosim.core.errors import CosimError, StepRejectedError
 from cosim.core.variables import Array, Indices
 from cosim.master.loops.rounds import Rounds
+from cosim.master.wiring import Node
 
 import os
-STEPS = int(os.environ.get("W",8))
-POINTS = int(os.environ.get("P",8))
+_STEPS = int(os.environ.get("W",8))
+_POINTS = 8
 """The most that a new guess is extrapolated from."""
 _MOST_ROUNDS = 8
 """For one step."""
 _WILD = 0.1
 """A guess that is further off than this is dropped, with all behind it."""
 _SLOPE_ERROR = float(os.environ.get("E",0.02))
+"""Slopes are measured anew when they err by this much."""
 _DIFFERENCES = np.array(
-    [[(-1.0) ** age * comb(order, age) for age in range(POINTS, -1, -1)] for order in range(1, POINTS + 1)]
+    [[(-1.0) ** age * comb(order, age) for age in range(_POINTS, -1, -1)] for order in range(1, _POINTS + 1)]
 )
 """Backward differences of the orders from 1, over values with the youngest last."""
 
 
 class Lookahead:
-    """For a loop whose components are all `Smooth`, while its steps are of one length and nothing outside it moves."""
+    """For a loop whose components are all `Smooth`, while its steps are of one length and nothing outside it moves.
 
-    def __init__(self, rounds: Rounds, outputs: Indices, discrete: Indices) -> None:
-        """A row of all trails side by side has the loop's signals at `outputs`, and its discrete ones at `discrete`."""
-        self._rounds, self._outputs, self._discrete = rounds, outputs, discrete
-        self._blocks = rounds.closure.blocks
-        widths = [len(each.node.published) + len(each.node.component.indicators) for each in self._blocks]
-        ends = np.cumsum(widths).tolist()
-        self._shares = [slice(end - width, end) for end, width in zip(ends, widths, strict=True)]
-        self._guesses = np.zeros((0, len(outputs)))
-        """The best estimates for the coming steps."""
-        self._tried, self._trails = self._guesses, np.zeros((0, ends[-1]))
-        """The guesses on which those steps were last taken, and what came of that."""
+    Its arrays have a row for each coming step.
+    """
+
+    def __init__(self, rounds: Rounds, discrete: list[tuple[Node, int]]) -> None:
+        """`discrete` has the node and the output of each of the rounds' discrete signals."""
+        self._rounds, self._blocks = rounds, rounds.closure.blocks
+        nodes = [block.node for block in self._blocks]
+        self.shares = _side_by_side({node: len(node.published) + len(node.component.indicators) for node in nodes})
+        """Where each has its outputs and indicators in a row of the trails."""
+        self._feeds = feeds = _side_by_side({node: len(node.sources) for node in nodes})
+        self._outputs, self._discrete = (
+            np.array([self.shares[node].start + index for node, index in each], dtype=np.intp)
+            for each in (rounds.closure.signals, discrete)
+        )
+        self._inputs: Indices = np.concatenate([feeds[block.node].start + block.inputs for block in self._blocks])
+        self._sources = np.concatenate([node.sources for node in nodes])
+        self._guesses = np.zeros((0, len(self._outputs)))
+        """The best estimates of the signals."""
+        self._tried, self._fed = self._guesses, np.zeros((0, len(self._sources)))
+        self._trails = np.zeros((0, self.shares[nodes[-1]].stop))
+        """These three are the guesses of the last round, the inputs that they gave, and what came of those."""
         self._ready = 0
 
-    def clear(self) -> None:
-        self._guesses, self._tried, self._trails = self._guesses[:0], self._tried[:0], self._trails[:0]
-        self._ready = 0
+    def solve(self, t: float, h: float, past: Array) -> Array:
+        """The trails of the steps that are ready, and none if it gives up.
 
-    def step(self, t: float, h: float, past: Array) -> Array | None:
-        """As `Rounds.solve`. `past` has the signals at the latest instants, which are `h` apart, the youngest first."""
+        `past` has the signals at the latest instants, which are `h` apart, the youngest first.
+        """
         for _ in range(_MOST_ROUNDS):
-            if self._ready:
-                self._stand(t, h)
-                best: Array = self._guesses[0]
-                return best
-            self._extend(past)
-            if not self._round(t, h):
+            if not (self._ready or self._round(t, h, self._extended(past))):
                 break
+            if self._ready:
+                return self._trails[: self._ready]
         self.clear()
-        return None
+        return self._trails
 
-    def advance(self) -> None:
-        """The step that it gave has been accepted."""
-        self._guesses, self._tried, self._trails = self._guesses[1:], self._tried[1:], self._trails[1:]
-        self._ready -= 1
-
-    def _extend(self, past: Array) -> None:
-        """Each signal is extrapolated to the order whose differences were least, so that noise is not magnified."""
-        rows = np.zeros((POINTS + 2 + STEPS, past.shape[1]))
-        known, end = min(len(past), POINTS + 2), POINTS + 2
-        rows[end - known : end] = past[known - 1 :: -1]
-        rows[end : end + len(self._guesses)] = self._guesses
-        differences = _DIFFERENCES[: known - 2]
-        roughness = abs(differences.dot(rows[1:end])) + abs(differences.dot(rows[: end - 1]))
-        weights = -_DIFFERENCES[roughness.argmin(0), :-1].T
-        for index in range(end + len(self._guesses), len(rows)):
-            (weights * rows[index - POINTS : index]).sum(0, None, rows[index])
-        self._guesses = rows[end:]
-
-    def _round(self, t: float, h: float) -> bool:
-        """False if there is no use in another."""
-        rounds, guesses = self._rounds, self._guesses
-        closure, tolerance = rounds.closure, rounds.tolerance
-        inputs = guesses.take(closure.reads, 1)
-        try:
-            trails = self._chains(t, h, inputs)
-        except StepRejectedError:
-            return False
-        answers = trails.take(self._outputs, 1)
-        # Neither a wild guess nor a wild answer loosens the tolerance.
-        size, residuals = 1 + np.minimum(abs(answers), abs(guesses)), answers.take(closure.reads, 1) - inputs
-        with np.errstate(all="ignore"):
-            corrections = closure.correction(residuals.T).T
-            worst = np.maximum((abs(corrections) / size).max(1), (abs(residuals) / size.take(closure.reads, 1)).max(1))
-        if len(self._discrete):
-            worst[(trails.take(self._discrete, 1) != rounds.signals.take(rounds.discrete)).any(1)] = np.inf
-        errors = [*worst.tolist(), np.inf]
-        sound = next(index for index, error in enumerate(errors) if not error < _WILD)
-        self._ready = min(sound, next(index for index, error in enumerate(errors) if not error <= tolerance))
-        if sound and len(self._tried):
-            # The first step starts from the same state as last time, so only the slopes explain how it moved.
-            change = guesses[0] - self._tried[0]
-            slight = max(0.1 * tolerance, _SLOPE_ERROR * (abs(change) / size[0]).max())
-            closure.review(change.take(closure.reads), answers[0] - self._trails[0].take(self._outputs), size[0], slight)
-        self._guesses, self._tried, self._trails = (answers + corrections)[:sound], guesses[:sound], trails[:sound]
-        return sound > 0
-
-    def _chains(self, t: float, h: float, inputs: Array) -> Array:
-        rounds, trails = self._rounds, np.empty((len(inputs), self._trails.shape[1]))
-        rounds.sweep.undo()
-        rounds.sweep.count += 1
-        rounds.sweep.trial_pending = True
-        rounds.lay(self._guesses[0])
-        try:
-            for block, share in zip(self._blocks, self._shares, strict=True):
-                node = block.node
-                node.feed(rounds.signals)
-                if block.stale:
-                    rounds.closure.measure(block, t, h)
-                rows, own = node.component.inputs[None].repeat(len(inputs), 0), inputs[:, block.columns]
-                if node.conversion:
-                    own = own * node.conversion[0][block.inputs] + node.conversion[1][block.inputs]
-                rows[:, block.inputs] = own
-                if block.proxy:
-                    block.proxy.do_steps(t, h, rows)
-                else:
-                    trails[:, share] = chain(node.component, t, h, rows, node.feeds_lazily)
-            for block, share in zip(self._blocks, self._shares, strict=True):
-                node = block.node
-                if block.proxy:
-                    block.proxy.wait()
-                    trails[:, share] = block.proxy.trail
-        except CosimError as error:
-            rounds.drain()
-            raise node.blame(error) from error.__cause__
-        rounds.closure.collect()
-        return trails
-
-    def _stand(self, t: float, h: float) -> None:
-        """Make the first step, which is ready, the present trial."""
-        rounds, trail = self._rounds, self._trails[0]
+    def stand(self, t: float, h: float) -> Array:
+        """Make the first of them the present trial, and give the best estimate of its signals."""
+        rounds, trail, fed = self._rounds, self._trails[0], self._fed[0]
         rounds.sweep.undo()
         rounds.sweep.trial_pending = True
         rounds.lay(self._tried[0])
         for block in self._blocks:
-            block.node.feed(rounds.signals)
-        for block, share in zip(self._blocks, self._shares, strict=True):
             node = block.node
+            node.component.inputs[:] = fed[self._feeds[node]]
             if block.proxy:
-                block.proxy.repeat_step(t, h, trail[share])
+                block.proxy.repeat_step(t, h, trail[self.shares[node]])
             else:
                 try:
                     node.component.do_step(t, h)
@@ -161,9 +91,114 @@ class Lookahead:
                 if node.feeds_lazily:
                     node.component.observe()
             node.published[:] = node.component.outputs
+        best: Array = self._guesses[0]
+        return best
+
+    def keep(self, t: float, h: float, count: int) -> tuple[Array, Array]:
+        """Have the workers accept so many. Gives the best estimates of their signals, and the answers."""
+        self._rounds.sweep.undo()
+        self._rounds.lay(self._tried[count - 1])
+        for block in self._blocks:
+            assert block.proxy
+            block.proxy.keep_steps(t, h, self._fed[:count, self._feeds[block.node]])
+        kept = self._guesses[:count], self._trails[:count].take(self._outputs, 1)
+        self.advance(count)
+        return kept
+
+    def advance(self, count: int) -> None:
+        self._guesses, self._tried = self._guesses[count:], self._tried[count:]
+        self._fed, self._trails = self._fed[count:], self._trails[count:]
+        self._ready = max(self._ready - count, 0)
+
+    def clear(self) -> None:
+        self.advance(_STEPS)
+
+    def _extended(self, past: Array) -> Array:
+        """Each signal is extrapolated to the order whose differences were least, so that noise is not magnified."""
+        if len(self._guesses) == _STEPS:
+            return self._guesses
+        rows = np.zeros((_POINTS + 2 + _STEPS, past.shape[1]))
+        known, end = min(len(past), _POINTS + 2), _POINTS + 2
+        rows[end - known : end] = past[known - 1 :: -1]
+        rows[end : end + len(self._guesses)] = self._guesses
+        differences = _DIFFERENCES[: known - 2]
+        roughness = abs(differences.dot(rows[1:end])) + abs(differences.dot(rows[: end - 1]))
+        weights = -_DIFFERENCES[roughness.argmin(0), :-1].T
+        for index in range(end + len(self._guesses), len(rows)):
+            np.add.reduce(weights * rows[index - _POINTS : index], 0, None, rows[index])
+        return rows[end:]
+
+    def _round(self, t: float, h: float, guesses: Array) -> bool:
+        """False if there is no use in another."""
+        rounds = self._rounds
+        closure, tolerance, reads = rounds.closure, rounds.tolerance, rounds.closure.reads
+        fed = rounds.signals.take(self._sources)[None].repeat(len(guesses), 0)
+        fed[:, self._inputs] = guesses.take(reads, 1)
+        try:
+            trails = self._chains(t, h, fed)
+        except StepRejectedError:
+            return False
+        answers = trails.take(self._outputs, 1)
+        # Neither a wild guess nor a wild answer loosens the tolerance.
+        size = 1 + np.minimum(abs(answers), abs(guesses))
+        with np.errstate(all="ignore"):
+            residuals = answers - guesses
+            corrections = closure.correction(residuals.take(reads, 1).T).T
+            worst = np.maximum.reduce(np.maximum(abs(corrections), abs(residuals)) / size, 1)
+        discrete = trails.take(self._discrete, 1)
+        if discrete.tobytes() != (now := rounds.signals.take(rounds.discrete)).tobytes() * len(trails):
+            worst[(discrete != now).any(1)] = np.inf
+        errors = worst.tolist()
+        sound = [*(error < _WILD for error in errors), False].index(False)
+        self._ready = [*(error <= tolerance for error in errors[:sound]), False].index(False)
+        if sound and len(self._tried):
+            # The first step starts from the same state as last time, so only the slopes explain how it moved.
+            change, moved = guesses[0] - self._tried[0], answers[0] - self._trails[0].take(self._outputs)
+            slight = max(0.1 * tolerance, _SLOPE_ERROR * np.maximum.reduce(abs(change) / size[0]))
+            closure.review(change.take(reads), moved, size[0], slight)
+        self._guesses, self._tried = answers[:sound] + corrections[:sound], guesses[:sound]
+        self._fed, self._trails = fed[:sound], trails[:sound]
+        return sound > 0
+
+    def _chains(self, t: float, h: float, fed: Array) -> Array:
+        """It applies the connections' gains and offsets to `fed`."""
+        rounds, trails = self._rounds, []
+        rounds.sweep.undo()
+        rounds.sweep.count += 1
+        rounds.sweep.trial_pending = True
+        try:
+            for block in self._blocks:
+                node = block.node
+                rows = fed[:, self._feeds[node]]
+                if node.conversion:
+                    rows *= node.conversion[0]
+                    rows += node.conversion[1]
+                if block.stale:
+                    node.component.inputs[:] = rows[0]
+                    rounds.closure.measure(block, t, h)
+                if block.proxy:
+                    block.proxy.do_steps(t, h, rows)
+                else:
+                    trails.append(chain(node.component, t, h, rows, node.feeds_lazily))
+            # Those elsewhere come first in the rows. The last to be asked is awaited first, to be woken only once.
+            for block in reversed(self._blocks):
+                node = block.node
+                if block.proxy:
+                    block.proxy.wait()
+                    trails.insert(0, block.proxy.trail)
+        except CosimError as error:
+            rounds.drain()
+            raise node.blame(error) from error.__cause__
+        rounds.closure.collect()
+        return np.concatenate(trails, 1)
 
     def save(self) -> tuple[Any, ...]:
-        return self._guesses, self._tried, self._trails, self._ready
+        return self._guesses, self._tried, self._fed, self._trails, self._ready
 
-    def load(self, guesses: Array, tried: Array, trails: Array, ready: int) -> None:
-        self._guesses, self._tried, self._trails, self._ready = guesses, tried, trails, ready
+    def load(self, guesses: Array, tried: Array, fed: Array, trails: Array, ready: int) -> None:
+        self._guesses, self._tried, self._fed, self._trails, self._ready = guesses, tried, fed, trails, ready
+
+
+def _side_by_side(widths: dict[Node, int]) -> dict[Node, slice]:
+    ends = np.cumsum(list(widths.values())).tolist()
+    return {node: slice(end - width, end) for (node, width), end in zip(widths.items(), ends, strict=True)}

@@ -5,13 +5,14 @@ one step. What neither solves promptly goes to the sweep, so only the sweep ever
 """
 
 from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 from hashlib import sha256
 from typing import Any
 
 import numpy as np
 
 from cosim.core.labelled import names_of
-from cosim.core.time import Ticks
+from cosim.core.time import Ticks, to_seconds
 from cosim.core.variables import Array, Indices
 from cosim.master.loops.closure import Closure
 from cosim.master.loops.forecast import Forecast
@@ -30,22 +31,27 @@ _MOST_OUTPUTS = 2000
 """Looking ahead takes about twice the steps, which pays only while they cost less than a message."""
 _CALM_STEPS = 3
 _LONGEST_REST = 64
+_FORGIVEN_AFTER = 8
+_NONE = np.zeros((0, 0))
 _LAYOUT = 1
 """Raise it when what `save` gives changes, so that a checkpoint from before is not misread."""
 
 
+@dataclass
 class _Rest:
     """A method that keeps failing is left out for ever more steps."""
 
-    def __init__(self) -> None:
-        self.left = self.next = 0
+    left: int = 0
+    next: int = 1
+    fair: int = 0
+    """The steps since the last rest."""
 
-    def over(self) -> bool:
-        self.left -= 1
-        return self.left < 0
+    def fail(self) -> None:
+        self.next = 1 if self.fair > _FORGIVEN_AFTER else min(2 * self.next, _LONGEST_REST)
+        self.left, self.fair = self.next, 0
 
-    def note(self, solved: bool) -> None:
-        self.left, self.next = (0, self.next // 2) if solved else (self.next, min(2 * self.next + 1, _LONGEST_REST))
+    def count(self, steps: int) -> None:
+        self.left, self.fair = max(self.left - steps, 0), self.fair + (0 if self.left else steps)
 
 
 class ParallelLoop(Loop):
@@ -59,20 +65,17 @@ class ParallelLoop(Loop):
         self._closure = closure = Closure(nodes, [link for link in inner if not link[0].variable.discrete])
         discrete = list({(source.node, source.index): 0 for source, _ in inner if source.variable.discrete})
 
-        def places(first: dict[Any, int], outputs: Sequence[tuple[Any, int]]) -> Indices:
-            return np.array([first[node] + index for node, index in outputs], dtype=np.intp)
-
         first = dict(zip(wiring.nodes, np.cumsum([0, *(len(node.published) for node in wiring.nodes)]), strict=False))
-        self._slots, self._discrete = places(first, closure.signals), places(first, discrete)
+        self._slots, self._discrete = (
+            np.array([first[node] + index for node, index in each], dtype=np.intp)
+            for each in (closure.signals, discrete)
+        )
         self._rounds = Rounds(sweep, closure, wiring.signals, self._slots, self._discrete, self._lay, tolerance)
-        self._lookahead = None
-        if all(
+        can_look_ahead = all(
             block.pattern and len(block.node.published) <= _MOST_OUTPUTS and (not block.proxy or block.proxy.chains)
             for block in closure.blocks
-        ):
-            widths = (len(node.published) + len(node.component.indicators) for node in nodes)
-            first = dict(zip(nodes, np.cumsum([0, *widths]), strict=False))
-            self._lookahead = Lookahead(self._rounds, places(first, closure.signals), places(first, discrete))
+        )
+        self.lookahead = Lookahead(self._rounds, discrete) if can_look_ahead else None
         read = np.concatenate([node.sources for node in nodes])
         self._given = np.setdiff1d(read, np.r_[self._slots, guesses])
         """The slots of all else that the components read."""
@@ -106,19 +109,41 @@ class ParallelLoop(Loop):
         if abs(h - self._length) > 0.01 * h:
             self._length = h
             self._closure.doubt()
-        best, ahead, self._solved = None, False, None
-        if self._lookahead and target is not None and self._calm >= _CALM_STEPS:
-            past = self._forecast.even_past(target)
-            if len(past) >= _CALM_STEPS and self._is_calm() and self._lookahead_rest.over():
-                best = self._lookahead.step(t, h, past)
-                self._lookahead_rest.note(ahead := best is not None)
-        if best is None and self._rounds_rest.over():
+        best, self._solved = None, None
+        if ahead := target is not None and len(self._look_ahead(t, h, target)) > 0:
+            assert self.lookahead
+            best = self.lookahead.stand(t, h)
+        if best is None and not self._rounds_rest.left:
             best = self._step_by_rounds(t, h, target)
-            self._rounds_rest.note(best is not None)
         if best is None:
             super().step(t, h, target)
         else:
             self._solved = self.sweep.count, best, ahead
+
+    def ready(self, now: Ticks, step: Ticks) -> Array:
+        """The trails of the coming steps that it can solve by looking ahead."""
+        return self._look_ahead(to_seconds(now), to_seconds(step), now + step)
+
+    def keep(self, now: Ticks, step: Ticks, count: int) -> None:
+        """Accept so many of those, where all components are elsewhere. Their outputs are left to the caller."""
+        assert self.lookahead
+        for best, answer in zip(*self.lookahead.keep(to_seconds(now), to_seconds(step), count), strict=True):
+            now += step
+            self._forecast.add(now, best, smooth=True)
+            self._signals[self._slots] = answer
+            self.iteration.remember(now, True)
+        self._rounds_rest.count(count)
+        self._lookahead_rest.count(count)
+
+    def _look_ahead(self, t: float, h: float, target: Ticks) -> Array:
+        if not self.lookahead or self._calm < _CALM_STEPS or len(past := self._forecast.even_past(target)) < _CALM_STEPS:
+            return _NONE
+        if self._lookahead_rest.left or not self._is_calm():
+            return _NONE
+        trails = self.lookahead.solve(t, h, past)
+        if not len(trails):
+            self._lookahead_rest.fail()
+        return trails
 
     def _step_by_rounds(self, t: float, h: float, target: Ticks | None) -> Array | None:
         signals = self._signals
@@ -129,6 +154,7 @@ class ParallelLoop(Loop):
         best = self._rounds.solve(t, h, start)
         if best is None:
             self.guess[:], signals[self._discrete] = guess, discrete
+            self._rounds_rest.fail()
         elif target is not None:
             self._miss = h, best - forecast
         return best
@@ -154,19 +180,21 @@ class ParallelLoop(Loop):
         if best is None or count != self.sweep.count:
             best, ahead = self._signals.take(self._slots), False
         self._forecast.add(now, best, smooth)
-        if self._lookahead and ahead and smooth:
-            self._lookahead.advance()
-        elif self._lookahead:
-            self._lookahead.clear()
+        if self.lookahead and ahead and smooth:
+            self.lookahead.advance(1)
+        elif self.lookahead:
+            self.lookahead.clear()
             self._calm = self._calm + 1 if smooth and self._is_calm() else 0
             self._was_given = self._signals.take(self._given).tobytes()
+        self._rounds_rest.count(1)
+        self._lookahead_rest.count(1)
         self._solved = self._miss = None
         super().accept(now, smooth)
 
     def save(self) -> tuple[Any, ...]:
-        rests = [(each.left, each.next) for each in (self._rounds_rest, self._lookahead_rest)]
+        rests = astuple(self._rounds_rest), astuple(self._lookahead_rest)
         own = self._was_given, self._calm, self._length, rests
-        lookahead = self._lookahead.save() if self._lookahead else None
+        lookahead = self.lookahead.save() if self.lookahead else None
         return self._layout(), self._closure.save(), self._forecast.save(), lookahead, own
 
     def load(self, saved: tuple[Any, ...] | None, now: Ticks) -> None:
@@ -175,18 +203,19 @@ class ParallelLoop(Loop):
             self._forecast.add(now, self._signals.take(self._slots), smooth=False)
             self._closure.doubt(event=True)
             self._calm = 0
+            if self.lookahead:
+                self.lookahead.clear()
             return
         _, closure, forecast, lookahead, (self._was_given, self._calm, self._length, rests) = saved
         self._closure.load(*closure)
         self._forecast.load(*forecast)
-        if self._lookahead:
-            self._lookahead.load(*lookahead)
-        for rest, counts in zip((self._rounds_rest, self._lookahead_rest), rests, strict=True):
-            rest.left, rest.next = counts
+        if self.lookahead:
+            self.lookahead.load(*lookahead)
+        self._rounds_rest, self._lookahead_rest = (_Rest(*each) for each in rests)
 
     def _layout(self) -> str:
         """A digest of all that the saved arrays are laid out by, for these models and these places."""
-        parts: list[object] = [_LAYOUT, self._closure.reads.tolist(), self._lookahead is not None]
+        parts: list[object] = [_LAYOUT, self._closure.reads.tolist(), self.lookahead is not None]
         for block in self._closure.blocks:
             interface = block.node.component.interface
             parts += block.node.name, block.tries, block.inputs.tolist(), block.outputs.tolist()
