@@ -114,12 +114,9 @@ static void meter_buses(void *context, int64_t piece, int64_t member) {
     for (; first + LANES <= end; first += LANES) {
         const phasor *x = n.work;
         const int64_t *at = n.bus_places + first;
-#ifdef __AVX512F__
-#define PART(k) {x[at[0]][k], x[at[1]][k], x[at[2]][k], x[at[3]][k], x[at[4]][k], x[at[5]][k], x[at[6]][k], x[at[7]][k]}
-#else
-#define PART(k) {x[at[0]][k], x[at[1]][k], x[at[2]][k], x[at[3]][k]}
-#endif
-        const vec re = PART(0), im = PART(1);
+        vec re, im;
+#pragma GCC unroll 8
+        for (int l = 0; l < LANES; l++) re[l] = x[at[l]][0], im[l] = x[at[l]][1];
         polar(&re, &im, n.no_voltage, (loose_vec *)(n.magnitudes + first), (loose_vec *)(n.angles + first));
     }
     for (; first < end; first++) {

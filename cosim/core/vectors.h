@@ -1,4 +1,4 @@
-/* Vectors of the processor's own width, or of two of its narrow ones. Arithmetic goes lane by lane, so every width gives the same bits. */
+/* Vectors as wide as the processor has, or a pair of narrow ones. Arithmetic goes lane by lane, so every width gives the same bits. */
 
 #pragma once
 #include <math.h>
@@ -7,8 +7,10 @@
 
 #ifdef __AVX512F__
 enum { LANES = 8 };
-#else
+#elif defined(__AVX2__) || defined(__clang__) /* GCC would compare a pair of narrow vectors one number at a time */
 enum { LANES = 4 };
+#else
+enum { LANES = 2 };
 #endif
 
 typedef double vec __attribute__((vector_size(8 * LANES)));

@@ -13,7 +13,8 @@ typedef struct {
 } Memory;
 
 static inline vec *slot(const Memory *m, int64_t index) {
-    return index < m->own_slots ? m->own + index : m->scratch + (index - m->own_slots);
+    const uintptr_t own = (uintptr_t)m->own, gap = (uintptr_t)m->scratch - (uintptr_t)(m->own + m->own_slots);
+    return (vec *)(own + (gap & (m->own_slots - 1 - index) >> 63) + index * sizeof(vec)); /* with no jump to mispredict */
 }
 
 #define TRUTH(condition) ((vec)((condition) & (mask)ALL(1.0)))
