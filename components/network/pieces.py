@@ -61,7 +61,8 @@ class Pieces:
         def starts(halves: Indices) -> Indices:
             return np.concatenate([[0], np.bincount(halves, minlength=2 * self.count + 1).cumsum()]).reshape(-1, 2)
 
-        l_rows, l_columns, l_values = (each[reached[l_columns]] for each in (l_rows, l_columns, l_values))
+        fed = reached[l_columns]
+        l_rows, l_columns, l_values = l_rows[fed], l_columns[fed], l_values[fed]
         self.lower, lower_starts = listed(l_rows, self.places[l_columns], l_values, height[l_columns])
         downwards = levels - 1 - height[u_columns]
         self.upper, upper_starts = listed(u_rows, self.places[u_columns], inverse[u_rows] * u_values, downwards)

@@ -13,6 +13,7 @@ from contextlib import suppress
 import msgspec
 
 from cosim.core import last_words
+from cosim.core.team import current_team
 from cosim.master.native import runtime
 from cosim.remote.guest import Booking
 
@@ -41,13 +42,14 @@ class Child:
         # A process that crashes can't remove what it unpacked.
         self.scratch = invitation.scratch = tempfile.mkdtemp(prefix="cosim-worker-")
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        threads = {"COSIM_THREADS": str(asked)} if (asked := current_team().asked) else {}
         try:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-m", "cosim.remote"],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE if invitation.booking else _STDERR,
-                env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": search_path},
+                env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | threads | {"PYTHONPATH": search_path},
                 # Out of the terminal's reach, on POSIX and on Windows: Ctrl-C is for its parent.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

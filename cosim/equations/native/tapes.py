@@ -51,8 +51,8 @@ class Tapes:
 class _Layout:
     """Slots come in four kinds, one after another.
 
-    A unit's own memory has first the busy ones, which each pass reads: the arguments of the trapezoidal rule, the rates, older
-    rates, and constants. Then come the constants that are seldom read, and room for a saved state.
+    A unit's own memory has first the busy ones, which each pass reads: the arguments of the trapezoidal rule, the
+    rates, older rates, and constants. Then come the constants that are seldom read, and room for a saved state.
     All units share the rest: the other results and what else lasts from one tape to the next; and what doesn't.
     """
 
