@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from cosim.core.component import Component
+from cosim.core.ledger import Ledger
 from cosim.core.slopes import Parts, Pattern
 from cosim.core.variables import Array
 
@@ -14,6 +15,7 @@ Expected: TypeAlias = Literal["handle_event", "give_way", "serialise"]
 
 class Elsewhere(Component):
     deferred = True
+    ledger: Ledger
     parts: Parts
     """Empty unless the component is `Smooth`, and its worker can measure slopes."""
     chains: bool

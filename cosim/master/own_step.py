@@ -1,12 +1,14 @@
 """Wrappers that let a component keep its own pace, while the master sees one that follows its steps."""
 
 import math
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from cosim.core.component import Component, NativeCalls
+from cosim.core.elsewhere import Elsewhere
 from cosim.core.errors import InputError, RunError, StepRejectedError
 from cosim.core.time import NEVER, Ticks, to_seconds, to_ticks
 from cosim.core.variables import Array
@@ -19,6 +21,8 @@ from cosim.master.wrapper import SAME_INSTANT, Wrapper, along
 
 _SHORTEST_STEP, _LONGEST_STEP = 1e-11, 1e6
 """In seconds: longer than `SAME_INSTANT`, and short enough for the compiled steps' 64-bit ticks."""
+_MOST_CHAINED = 2**20
+"""The most numbers in one request for several steps, with its reply."""
 
 
 class Substeps(Wrapper):
@@ -31,18 +35,35 @@ class Substeps(Wrapper):
         self._step = step
         self._start_inputs = self.inputs.copy()
         self._start_signs = self.indicators > 0
+        self._proxy = inner if isinstance(inner, Elsewhere) and inner.chains else None
+        self.deferred, self._under_way = self._proxy is not None, False
 
     def do_step(self, t: float, h: float) -> None:
         count = math.ceil(h / self._step * (1 - 1e-9))
+        change, length = self.inputs - self._start_inputs, h / count
+        if self._proxy and count * (len(change) + len(self.outputs) + len(self.indicators)) <= _MOST_CHAINED:
+            inputs = self._start_inputs + np.arange(1, count + 1)[:, None] / count * change
+            self._proxy.do_steps(t, length, inputs)
+            self.inner.inputs[:], self._under_way = inputs[-1], True
+            return
         first_crossing = None
         for index in range(count):
-            inputs = self._start_inputs + (index + 1) / count * (self.inputs - self._start_inputs)
-            self._run("do_step", inputs, t + index * h / count, h / count)
+            self._run("do_step", self._start_inputs + (index + 1) / count * change, t + index * length, length)
             if first_crossing is None and ((self.indicators > 0) != self._start_signs).any():
                 first_crossing = self.indicators.copy()
-        # A crossing that reverses before the master's step ends must still be seen.
-        if first_crossing is not None and ((self.indicators > 0) == self._start_signs).all():
-            self.indicators[:] = first_crossing
+        self._show_crossing(first_crossing)
+
+    def wait(self) -> None:
+        if self._proxy and self._under_way:
+            self._under_way = False
+            self._finish()
+            trail = self._proxy.trail[:, len(self.outputs) :]
+            self._show_crossing(next(iter(trail[((trail > 0) != self._start_signs).any(1)]), None))
+
+    def _show_crossing(self, first: Array | None) -> None:
+        """A crossing that reverses before the master's step ends must still be seen."""
+        if first is not None and ((self.indicators > 0) == self._start_signs).all():
+            self.indicators[:] = first
 
     def save_state(self) -> None:
         self._start_inputs[:] = self.inputs
@@ -50,6 +71,7 @@ class Substeps(Wrapper):
         self.inner.save_state()
 
     def restore_state(self) -> None:
+        self._under_way = False
         self.inner.restore_state()
 
     def unrepeatable(self) -> str:
@@ -77,6 +99,8 @@ class RunAhead(Wrapper):
         self._event_pending = self._after_event = False
         self._accepted: list[tuple[Ticks, Array]] = []
         self._samples: list[tuple[Ticks, Array]] = []
+        self.deferred = inner.deferred
+        self._rest_of_step: Iterator[None] | None = None
 
     @property
     def _level(self) -> bool:
@@ -93,10 +117,9 @@ class RunAhead(Wrapper):
         if self.ringing:
             self.ringing.resume(since)
 
-    def _run(self, method: str, inputs: Array, *arguments: float) -> bool:
-        changed = super()._run(method, inputs, *arguments)
+    def _finish(self) -> None:
+        super()._finish()
         self.indicators[:] = 0
-        return changed
 
     def initialise(self, t: float) -> None:
         self._now = self._inner_time = to_ticks(t)
@@ -120,12 +143,25 @@ class RunAhead(Wrapper):
 
     def do_step(self, t: float, h: float) -> None:
         self._now = to_ticks(t) + to_ticks(h)
+        self._rest_of_step = self._catch_up()
+        if self.deferred:
+            next(self._rest_of_step, None)
+        else:
+            self.wait()
+
+    def wait(self) -> None:
+        rest, self._rest_of_step = self._rest_of_step, None
+        for _ in rest or ():
+            pass
+
+    def _catch_up(self) -> Iterator[None]:
+        """Yields while a step of the inner component is under way."""
         known = self._accepted if self.in_loop else [self._accepted[-1], (self._now, self.inputs)]
         while self._inner_time < self._now - SAME_INSTANT:
-            self._advance(known)
+            yield from self._advance(known)
         self._show(self._now)
 
-    def _advance(self, known_inputs: list[tuple[Ticks, Array]]) -> None:
+    def _advance(self, known_inputs: list[tuple[Ticks, Array]]) -> Iterator[None]:
         inner, start = self.inner, self._inner_time
         if self._event_pending or to_ticks(inner.next_event) <= start:
             self._handle_own_event()
@@ -135,12 +171,10 @@ class RunAhead(Wrapper):
         inner.inputs[:] = along(known_inputs, start, self._stepwise_in)
         inner.save_state()
         try:
-            self._run(
-                "do_step",
-                along(known_inputs, end, self._stepwise_in),
-                to_seconds(start),
-                to_seconds(end - start),
-            )
+            inner.inputs[:] = along(known_inputs, end, self._stepwise_in)
+            inner.do_step(to_seconds(start), to_seconds(end - start))
+            yield
+            self._finish()
         except StepRejectedError as error:
             raise RunError(f"{error.problem}, and it can't take the step again", remedy="Shorten its step.") from error
         self._inner_time = end

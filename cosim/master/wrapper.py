@@ -29,12 +29,15 @@ class Wrapper(Component):
     def _run(self, method: str, inputs: Array, *arguments: float) -> bool:
         self.inner.inputs[:] = inputs
         changed = getattr(self.inner, method)(*arguments)
+        self._finish()
+        return bool(changed)
+
+    def _finish(self) -> None:
         self.inner.wait()
         self.inner.observe()
         self.outputs[:] = self.inner.outputs
         self.indicators[:] = self.inner.indicators
         self.next_event = self.inner.next_event
-        return bool(changed)
 
     def initialise(self, t: float) -> None:
         self._run("initialise", self.inputs, t)

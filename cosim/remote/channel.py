@@ -9,8 +9,8 @@ from time import perf_counter
 import zmq
 
 from cosim.core.errors import CosimError, RunError
+from cosim.core.ledger import Ledger
 from cosim.remote import protocol
-from cosim.remote.ledger import Chain, Ledger
 from cosim.remote.protocol import Reply, Request
 
 _CHECK_EVERY_MS = 100
@@ -49,8 +49,6 @@ class Channel:
         """The seconds that a request may take."""
         self.fellows: list[Channel] = []
         """The run's channels. The loss of any ends the wait for this one."""
-        self.chain = Chain()
-        """Shared with its fellows."""
         self.ledger = Ledger()
         self._place = 0
         """That of the request in the chain."""
@@ -68,7 +66,7 @@ class Channel:
     def send(self, request: Request) -> None:
         frame = protocol.encode(request)
         self.busy, self._request, self._sent = True, request, perf_counter()
-        self._report_after, self._place = STALL_SECONDS, self.chain.length + 1
+        self._report_after, self._place = STALL_SECONDS, self.ledger.chain.length + 1
         while True:
             try:
                 self._socket.send(frame)
@@ -87,8 +85,7 @@ class Channel:
                 break
         self.busy, now = False, perf_counter()
         reply = protocol.decode(frame, Reply)
-        self.ledger.add(now - self._sent, now - started, reply.seconds)
-        self.chain.length = max(self.chain.length, self._place)
+        self.ledger.add(self._place, now - self._sent, now - started, reply.seconds)
         return reply
 
     def check_in_turn(self) -> None:

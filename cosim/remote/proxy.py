@@ -18,7 +18,7 @@ from cosim.remote.protocol import VERSION, Call, Method, Reply, Request
 
 
 class Proxy(Elsewhere):
-    """One round trip a pass: `save_state` and `restore_state` ride on the request that follows them."""
+    """Calls whose answers no one needs, such as `save_state`, ride on the request that follows them."""
 
     is_python = False
     """Whether it stands for a `PythonComponent`, whose tries must agree to the last digits."""
@@ -40,7 +40,7 @@ class Proxy(Elsewhere):
         self.chains, self.parts = "do_steps" in offers, parts if "slopes" in offers and self.can_rollback else []
         if self.parts and [*map(sum, zip(*parts, strict=True))] != [len(self.inputs), len(self.outputs)]:
             raise RunError("a reply is malformed: its `parts` don't add up to its inputs and outputs")
-        self.channel = channel
+        self._channel, self.ledger = channel, channel.ledger
         self._slope_count = self._step_count = 0
         """How many of each the request under way asks for."""
         self._expected: Call | None = None
@@ -58,7 +58,7 @@ class Proxy(Elsewhere):
 
     def begin(self, t: float) -> None:
         self._ask(self._call("begin", t))
-        self.channel.check_in_turn()
+        self._channel.check_in_turn()
 
     def evaluate(self, t: float) -> None:
         self._send(self._call("evaluate", t))
@@ -102,8 +102,8 @@ class Proxy(Elsewhere):
         return f"{ELSEWHERE} is not undone with a step" if differs(stepped) else ""
 
     def wait(self) -> None:
-        if self.channel.busy:
-            self._take(self.channel.receive())
+        if self._channel.busy:
+            self._take(self._channel.receive())
 
     def save_state(self) -> None:
         self._trial = None
@@ -115,7 +115,7 @@ class Proxy(Elsewhere):
 
     def restore_state(self) -> None:
         # When another component rejects the step, this one's trial may still be under way.
-        if self.channel.busy:
+        if self._channel.busy:
             with suppress(StepRejectedError):
                 self.wait()
         self._riding.append(self._call("restore_state"))
@@ -139,7 +139,7 @@ class Proxy(Elsewhere):
     def terminate(self) -> None:
         # A busy worker may never answer. It terminates its component itself when it is stopped.
         try:
-            if not (self._terminated or self.channel.busy or self.channel.lost):
+            if not (self._terminated or self._channel.busy or self._channel.lost):
                 self._ask(self._call("terminate"))
         finally:
             self._terminated = True
@@ -150,17 +150,17 @@ class Proxy(Elsewhere):
 
     def _send(self, call: Call) -> None:
         if self._terminated:
-            raise RunError(f"'{self.channel.name}' has been terminated")
-        if self.channel.busy:
+            raise RunError(f"'{self._channel.name}' has been terminated")
+        if self._channel.busy:
             self.wait()
         calls, self._riding, self._expected = self._riding, [], None
         calls.append(call)
-        self.channel.send(Request(VERSION, calls))
+        self._channel.send(Request(VERSION, calls))
 
     def _ask(self, call: Call) -> Reply:
-        if not (self.channel.busy and self._expected == call):
+        if not (self._channel.busy and self._expected == call):
             self._send(call)
-        reply = self.channel.receive()
+        reply = self._channel.receive()
         self._take(reply)
         return reply
 
@@ -186,6 +186,6 @@ class Proxy(Elsewhere):
 
 def watch_together(components: Iterable[Component]) -> None:
     """While the master waits for any of these, it notices the loss of each."""
-    channels = [component.channel for component in components if isinstance(component, Proxy)]
+    channels = [component._channel for component in components if isinstance(component, Proxy)]
     for channel in channels:
-        channel.fellows, channel.chain = channels, channels[0].chain
+        channel.fellows, channel.ledger.chain = channels, channels[0].ledger.chain

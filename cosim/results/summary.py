@@ -54,6 +54,29 @@ class SolverCounts(msgspec.Struct):
     evaluations: dict[str, int] = {}
 
 
+class WorkerTime(msgspec.Struct, frozen=True):
+    """How the process of one component spent the stepping, in seconds of the clock."""
+
+    component: str
+    requests: int
+    computing: float | None
+    """None if the worker doesn't report it. Then it is part of `link`."""
+    link: float
+    """The rest of its round trips: the network, encoding, and waking the processes."""
+    waiting: float
+    """With no request to answer."""
+
+
+class Exchange(msgspec.Struct, frozen=True):
+    """What talking to other processes cost, from the start of the stepping, or from where it was last resumed."""
+
+    round_trips: int
+    """Those in sequence: requests that are under way together count as one."""
+    round_trips_per_step: float | None
+    seconds: float
+    workers: list[WorkerTime]
+
+
 class CouplingError(msgspec.Struct, frozen=True):
     """How closely a device at a bus was coupled, if it could not repeat a step."""
 
@@ -149,6 +172,8 @@ class Summary(msgspec.Struct, kw_only=True):
     realtime: Timing | None = None
     """How it kept time, if it was paced."""
     envelope: Envelope | None = None
+    exchange: Exchange | None = None
+    """None if all ran in the master's process."""
 
 
 class _Version(msgspec.Struct):

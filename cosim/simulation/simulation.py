@@ -33,6 +33,7 @@ from cosim.scenario.scenario import Scenario
 from cosim.simulation.bridges import bridge_events, record_bridges
 from cosim.simulation.connection_units import converted_connections
 from cosim.simulation.devices import couple_devices, terminals_of, watch_loops
+from cosim.simulation.exchange import ExchangeMeter
 from cosim.simulation.flat_start import FlatStart
 from cosim.simulation.fmu_settings import start_late, tell_fmus
 from cosim.simulation.like_warnings import summarised
@@ -92,6 +93,7 @@ class Simulation:
                     plan.warnings += stepping_inputs(plan, scenario.document.connect, self.master)
                     criteria = scenario.document.criteria
                     self.judge = Judge(plan, self.master.access, criteria, scenario.origin) if plan.inertia else None
+                    self.exchange = ExchangeMeter(self.master, self._members)
                     self._stack = stack.pop_all()
                     return
             for adjust in adjustments:

@@ -61,6 +61,7 @@ class Stepping:
                 simulation.master.agenda.announce(simulation.master.wiring.nodes)
                 stack.enter_context(undisturbed())
                 pacer.restart()
+            simulation.exchange.restart()
             for wide in simulation.blocks(names + (feed.unrecorded if feed else []), singly=pacer is not None):
                 rows = wide[:, : 1 + len(names)]
                 self.recorder.extend(rows)

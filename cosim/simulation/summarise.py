@@ -16,7 +16,7 @@ from cosim.simulation.unstable_start import unstable_start
 def summarise(
     simulation: Simulation, recorder: Recorder, pacer: Pacer | None, seconds: float, error: BaseException | None
 ) -> Summary:
-    judge, end = simulation.judge, simulation.end
+    judge, end, exchange = simulation.judge, simulation.end, simulation.exchange.read()
     found = with_coupling(judge.verdict(), simulation.master) if judge else None
     # A step that failed was never accepted, so what its components said is still with them.
     simulation.master.instant.collect_all(end)
@@ -69,4 +69,5 @@ def summarise(
         inertia=simulation.plan.inertia,
         realtime=pacer.timing() if pacer else None,
         envelope=judge.extremes.envelope(end) if judge else None,
+        exchange=exchange,
     )

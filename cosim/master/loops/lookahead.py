@@ -17,15 +17,14 @@ from cosim.core.variables import Array, Indices
 from cosim.master.loops.rounds import Rounds
 from cosim.master.wiring import Node
 
-import os
-_STEPS = int(os.environ.get("W",8))
+_STEPS = 8
 _POINTS = 8
 """The most that a new guess is extrapolated from."""
 _MOST_ROUNDS = 8
 """For one step."""
 _WILD = 0.1
 """A guess that is further off than this is dropped, with all behind it."""
-_SLOPE_ERROR = float(os.environ.get("E",0.02))
+_SLOPE_ERROR = 0.03
 """Slopes are measured anew when they err by this much."""
 _DIFFERENCES = np.array(
     [[(-1.0) ** age * comb(order, age) for age in range(_POINTS, -1, -1)] for order in range(1, _POINTS + 1)]

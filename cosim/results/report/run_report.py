@@ -12,6 +12,7 @@ from ..summary import Event, Summary
 from .charts import chart_sections
 from .diagram import diagram
 from .envelope_chart import envelope_chart
+from .workers_panel import workers_panel
 
 _MOST_EVENTS = 300
 _MOST_UNFOLDED = 5
@@ -34,6 +35,7 @@ def write_report(path: Path, names: Sequence[str], rows: Callable[[], Iterator[A
         *chart_sections(names, rows, summary),
         section("Components", diagram(summary), _components(summary)),
         section("Solver", _solver(summary), _coupling(summary)),
+        workers_panel(summary),
     ]
     title, verdict = summary.scenario or "Untitled", _after_badge(summary.verdict, badge)
     verdict = f"{verdict} {acceptance(summary)}".strip()
