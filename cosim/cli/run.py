@@ -83,6 +83,8 @@ def run(
         f"{summary.solver.steps} steps and {summary.solver.passes} coupling passes in {summary.solve_seconds:.2f} s"
         + (f", with {elsewhere} of {len(summary.components)} components in other processes." if elsewhere else ".")
     )
+    if (exchange := summary.exchange) and exchange.round_trips_per_step is not None:
+        typer.echo(f"{exchange.round_trips} round trips in sequence, {exchange.round_trips_per_step:.2f} a step.")
     if timing := summary.realtime:
         typer.echo(
             f"Paced at {timing.speed:g} × real time. Lateness: median {1e3 * timing.lateness_median:.3f} ms, "

@@ -41,6 +41,9 @@ class InputError(CosimError):
 class RunError(CosimError):
     """The input was valid, but the computation could not go on."""
 
+    in_trial = False
+    """True if the inputs of a trial step may be to blame, and `restore_state` mends all."""
+
 
 class StepRejectedError(RunError):
     """A component could not take a trial step. The master rolls back and tries a shorter one."""

@@ -89,7 +89,11 @@ class PythonHost(Component):
 
     def do_step(self, t: float, h: float) -> None:
         self._last_step = t, h
-        self._call(t + h, lambda: self._user.do_step(t, h))
+        try:
+            self._call(t + h, lambda: self._user.do_step(t, h))
+        except RunError as error:
+            error.in_trial = self.can_rollback
+            raise
         self._remember_inputs()
         if self._discrete.size and (self.outputs[self._discrete] != self._shown).any():
             # Those that read a discrete signal look at it only at events, so the change must be one.

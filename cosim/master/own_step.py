@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim.core.component import Component, NativeCalls
 from cosim.core.elsewhere import Elsewhere
-from cosim.core.errors import InputError, RunError, StepRejectedError
+from cosim.core.errors import CosimError, InputError, RunError, StepRejectedError
 from cosim.core.time import NEVER, Ticks, to_seconds, to_ticks
 from cosim.core.variables import Array
 from cosim.master.devices.device import Device
@@ -101,6 +101,7 @@ class RunAhead(Wrapper):
         self._samples: list[tuple[Ticks, Array]] = []
         self.deferred = inner.deferred
         self._rest_of_step: Iterator[None] | None = None
+        self._failure: CosimError | None = None
 
     @property
     def _level(self) -> bool:
@@ -142,6 +143,8 @@ class RunAhead(Wrapper):
         return self._level and super().give_way(t)
 
     def do_step(self, t: float, h: float) -> None:
+        if self._failure:
+            raise self._failure
         self._now = to_ticks(t) + to_ticks(h)
         self._rest_of_step = self._catch_up()
         if self.deferred:
@@ -151,8 +154,13 @@ class RunAhead(Wrapper):
 
     def wait(self) -> None:
         rest, self._rest_of_step = self._rest_of_step, None
-        for _ in rest or ():
-            pass
+        try:
+            for _ in rest or ():
+                pass
+        except CosimError as error:
+            # The master may pass over it for another component's failure, and try again.
+            self._failure = error
+            raise
 
     def _catch_up(self) -> Iterator[None]:
         """Yields while a step of the inner component is under way."""

@@ -100,6 +100,7 @@ class Failure(msgspec.Struct, omit_defaults=True):
     where: str = ""
     remedy: str = ""
     key: str = ""
+    in_trial: bool = False
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
@@ -108,13 +109,17 @@ class Failure(msgspec.Struct, omit_defaults=True):
         problem, where, remedy = map(_encodable, (error.problem, error.where, error.remedy))
         if isinstance(error, InputError):
             return cls("input", problem, where, remedy, _encodable(error.key))
-        return cls("step_rejected" if isinstance(error, StepRejectedError) else "run", problem, where, remedy)
+        if isinstance(error, StepRejectedError):
+            return cls("step_rejected", problem, where, remedy)
+        return cls("run", problem, where, remedy, in_trial=isinstance(error, RunError) and error.in_trial)
 
     def error(self) -> CosimError:
         if self.kind == "input":
             return InputError(self.problem, where=self.where, remedy=self.remedy, key=self.key)
         kind = StepRejectedError if self.kind == "step_rejected" else RunError
-        return kind(self.problem, where=self.where, remedy=self.remedy)
+        error = kind(self.problem, where=self.where, remedy=self.remedy)
+        error.in_trial = self.in_trial
+        return error
 
 
 class Reply(msgspec.Struct, omit_defaults=True):

@@ -14,7 +14,7 @@ import numpy as np
 from cosim.core.elsewhere import chain
 from cosim.core.errors import CosimError, StepRejectedError
 from cosim.core.variables import Array, Indices
-from cosim.master.loops.rounds import Rounds
+from cosim.master.loops.rounds import FAR, Rounds
 from cosim.master.wiring import Node
 
 _STEPS = 8
@@ -22,8 +22,6 @@ _POINTS = 8
 """The most that a new guess is extrapolated from."""
 _MOST_ROUNDS = 8
 """For one step."""
-_WILD = 0.1
-"""A guess that is further off than this is dropped, with all behind it."""
 _SLOPE_ERROR = 0.03
 """Slopes are measured anew when they err by this much."""
 _DIFFERENCES = np.array(
@@ -147,8 +145,9 @@ class Lookahead:
         discrete = trails.take(self._discrete, 1)
         if discrete.tobytes() != (now := rounds.signals.take(rounds.discrete)).tobytes() * len(trails):
             worst[(discrete != now).any(1)] = np.inf
+        # A guess that is far off is dropped, with all behind it.
         errors = worst.tolist()
-        sound = [*(error < _WILD for error in errors), False].index(False)
+        sound = [*(error < FAR for error in errors), False].index(False)
         self._ready = [*(error <= tolerance for error in errors[:sound]), False].index(False)
         if sound and len(self._tried):
             # The first step starts from the same state as last time, so only the slopes explain how it moved.

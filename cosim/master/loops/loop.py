@@ -86,8 +86,11 @@ class Loop:
     def solve(self, run_pass: Callable[[], None]) -> None:
         """Make the loop agree, starting from `guess`."""
         run_pass()
-        if not self.names:
-            return
+        if self.names:
+            self.go_on(run_pass)
+
+    def go_on(self, run_pass: Callable[[], None]) -> None:
+        """The same, after the first pass."""
         iteration, count = self.iteration, 0
         try:
             while (progress := iteration.judge(count)) == _GOING:

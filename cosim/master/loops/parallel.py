@@ -6,6 +6,7 @@ one step. What neither solves promptly goes to the sweep, so only the sweep ever
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from functools import partial
 from hashlib import sha256
 from typing import Any
 
@@ -163,14 +164,16 @@ class ParallelLoop(Loop):
         """Learnt slopes don't last through an event, so with any of those the sweep does it."""
         self._length, self._solved = 0.0, None
         self._closure.doubt(event=True)
-        if self._closure.all_measured:
-            guess = self.guess.copy()
-            # In order, so that each sees at once all the switchings of those before it.
-            self.sweep.call("evaluate", t)
-            if self._rounds.solve(t, 0.0, None) is not None:
-                return
-            self.guess[:] = guess
-        super().evaluate(t)
+        if not self._closure.all_measured:
+            super().evaluate(t)
+            return
+        # In order, so that each sees at once all the switchings of those before it.
+        sweep = partial(self.sweep.call, "evaluate", t)
+        sweep()
+        swept = self._signals.copy()
+        if self._rounds.solve(t, 0.0, None) is None:
+            self._signals[:] = swept
+            self.go_on(sweep)
 
     def _is_calm(self) -> bool:
         return self._signals.take(self._given).tobytes() == self._was_given

@@ -2,6 +2,8 @@
 
 A round is accepted only if every input is within the tolerance of the output that it reads, and the loop's linear
 model puts the solution no further off than that. So slopes decide how soon a solution is found, not what is one.
+A loop may have several solutions, and far from all of them Newton's method and the sweep may make for different ones.
+So the rounds take a long stride only where the loop proves nearly linear over it, and otherwise give up.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,7 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from cosim.core.errors import CosimError, StepRejectedError
+from cosim.core.errors import CosimError, RunError, StepRejectedError
 from cosim.core.variables import Array, Indices
 from cosim.master.loops.closure import Block, Closure
 from cosim.master.loops.sweep import Sweep
@@ -17,7 +19,10 @@ from cosim.master.loops.sweep import Sweep
 _MOST_ROUNDS = 16
 _NEGLIGIBLE = 0.03
 """A change of this share of the tolerance is not worth a message."""
-_WILD = 1e6
+FAR = 0.05
+"""A correction of this share of a signal's size is a long stride."""
+_NONLINEAR = 0.05
+"""What is left of a long stride, at most."""
 
 
 class Rounds:
@@ -51,14 +56,17 @@ class Rounds:
         inputs = signals.take(self._swept) if guess is None else guess.take(reads)
         before: tuple[Array, Array] | None = None
         first_size: Array | None = None
-        worst = np.inf
+        stride = np.inf
         for count in range(_MOST_ROUNDS):
             swept = guess is None
             try:
                 if guess is not None:
                     self._round(asked, guess, t, h)
-            except StepRejectedError:
-                break
+            except RunError as error:
+                # A sweep gives most inputs true values, and if these fail too, it will say so.
+                if isinstance(error, StepRejectedError) or error.in_trial:
+                    break
+                raise
             answer = signals.take(self.slots)
             # A signal's growth doesn't loosen its tolerance, or x = x + 1 would hold for a huge x.
             size = 1 + abs(answer) if first_size is None else np.minimum(1 + abs(answer), first_size)
@@ -71,12 +79,13 @@ class Rounds:
             residual, input_size = answer.take(reads) - inputs, size.take(reads)
             # Slopes from before an event are not to be trusted, and a sweep needs none to be judged.
             correction = np.zeros(len(answer)) if swept else closure.correction(residual)
-            guess, last_worst = answer + correction, worst
+            guess = answer + correction
             worst = max((abs(correction) / size).max(), (abs(residual) / input_size).max())
             if worst <= tolerance:
                 return guess
-            if not worst < (last_worst if closure.all_measured and count > 2 else _WILD):
+            if not worst <= _most_after(stride, strict=closure.all_measured and count > 2):
                 break
+            stride = np.inf if swept else worst
             before, inputs = (inputs, answer), guess.take(reads)
             if h and not (asked := self._moved(inputs, before[0], input_size)):
                 break
@@ -131,3 +140,8 @@ class Rounds:
             with suppress(CosimError):
                 block.node.component.wait()
         self.closure.collect()
+
+
+def _most_after(stride: float, *, strict: bool) -> float:
+    """How far off a round may be, after one that was `stride` off. Slopes that are being learnt need some slack."""
+    return _NONLINEAR * stride if stride > FAR else stride if strict else FAR
