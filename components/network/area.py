@@ -1,7 +1,8 @@
 """One area of a divided network. `cosim.grid.areas` lists its signals."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -11,12 +12,15 @@ from cosim.core.component import Component, Message
 from cosim.core.toml import TomlFile
 from cosim.core.variables import Array, Variable
 from cosim.grid import areas
-from cosim.grid.admittance import Circuit
+from cosim.grid.admittance import Circuit, Phasors
 from cosim.grid.ports import NetworkLayout, Port
 
 from .network import Network
 from .solver import Solver
 from .switching import Configuration, Switchgear
+
+_DENSE_PER_BUS = 30
+"""A sparse solution costs about as much as a dense product with so many entries for each bus."""
 
 
 class _AreaSwitchgear(Switchgear):
@@ -52,6 +56,8 @@ class Area(Network):
     def __init__(self, area: areas.AreaLayout) -> None:
         self._border = area.border
         super().__init__(msgspec.structs.replace(area.layout, ports=[*area.layout.ports, *area.border]))
+        self.border_currents = range(2 * len(area.layout.ports), 2 * len(self._currents))
+        """Among its inputs. The voltages of all ports are the outputs up to the same end."""
 
     @classmethod
     def build(cls, parameters: Mapping[str, Any]) -> Component:
@@ -60,6 +66,10 @@ class Area(Network):
 
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
         """An area's switchgear holds its last setting, so it can't work out the coming ones."""
+
+    def respond(self, currents: Phasors) -> Phasors:
+        """The voltages at all ports that these currents at the border add."""
+        return self._respond(currents)
 
     def _make_switchgear(self, layout: NetworkLayout, circuit: Circuit) -> Switchgear:
         return _AreaSwitchgear(layout, circuit, self._border)
@@ -71,7 +81,12 @@ class Area(Network):
         ]
 
     def _status_values(self, configuration: Configuration, solver: Solver) -> Array:
-        thevenin = np.zeros(0, dtype=complex)
-        if count := len(self._border):
-            thevenin = solver.factors.solve(solver.injection[:, -count:].toarray())[self._switchgear.border_buses]
-        return np.concatenate([self._switchgear.values, thevenin.ravel().view(float)])
+        count, ports = len(self._border), self._switchgear.port_buses
+        injection = solver.injection[:, len(ports) - count :]
+        impedances = np.zeros((len(ports), 0), dtype=complex)
+        if count:
+            impedances = np.ascontiguousarray(solver.factors.solve(injection.toarray())[ports])
+        self._respond: Callable[[Phasors], Phasors] = partial(np.einsum, "ij,j->i", impedances)
+        if impedances.size > _DENSE_PER_BUS * len(configuration.live):
+            self._respond = lambda currents: solver.factors.solve(injection @ currents)[ports]
+        return np.concatenate([self._switchgear.values, impedances[len(ports) - count :].ravel().view(float)])

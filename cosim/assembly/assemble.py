@@ -13,6 +13,7 @@ from cosim.assembly.fmus import attach_fmus, flow_with_fmus, remove_flow_loads
 from cosim.assembly.hosts import place
 from cosim.assembly.idle_signals import note_idle_inputs, note_unread_signals
 from cosim.assembly.loads import plan_loads
+from cosim.assembly.partition import check_keys
 from cosim.assembly.spread import spread_network
 from cosim.assembly.textbook import plan_textbook
 from cosim.assembly.units import plan_generators
@@ -34,6 +35,7 @@ def assemble(document: Document, origin: Origin, *, processes: bool = False) -> 
     case = scenario_case(table, origin) if table else None
     drafts = plan_components(document, origin, plan)
     if table and case:
+        check_keys(table, bool(document.area), origin)
         nominal, *others = {case.frequency_at(bus) for bus in case.buses} or {case.frequency}
         plan.frequency = None if others else nominal
         grid = GridPlan(_solve(table, origin, plan, case, drafts), origin, plan)
@@ -71,7 +73,7 @@ def assemble(document: Document, origin: Origin, *, processes: bool = False) -> 
         plan.warnings += (plan.idle_inputs[name] for name in (*ends, *targets) if name in plan.idle_inputs)
         plan.warnings += _waiting_for_a_fault(grid, plan, drafts)
         network = grid.finish([*ends, *targets, *(document.run.record or ())])
-        plan.entries += spread_network(table, document.area, origin, grid, plan, network)
+        plan.entries.extend(spread_network(table, document.area, origin, grid, plan, network))
         plan.layout = grid.layout
     if document.run.integrator:
         plan_textbook(document, origin, plan)

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from cosim.assembly.dynamics import ROLES
+from cosim.assembly.partition import WITH_AREA, automatic_areas, move_units, note_cut
 from cosim.core.errors import InputError
 from cosim.core.registry import Blueprint
 from cosim.grid import areas
@@ -25,7 +26,7 @@ def spread_generators(batches: list[Entry], places: list[str] | str | None) -> l
     """Like units cost the same, so dealing each kind out in turn gives every place the same work."""
     batches = [replace(batch, at_keys=("case", "generators_at")) for batch in batches]
     if not isinstance(places, list):
-        return [replace(batch, at=places) for batch in batches]
+        return [replace(batch, at=None if places == WITH_AREA else places) for batch in batches]
     shares, dealt = [], 0
     for batch in batches:
         units = batch.blueprint.units or {}
@@ -49,11 +50,18 @@ def spread_network(
 ) -> list[Entry]:
     """The network in its place, or its areas and then the ties that join them."""
     network.at, network.at_keys = case.network_at, ("case", "network_at")
-    if not tables:
+    placed: dict[str, tuple[str | None, tuple[str | int, ...]]]
+    if case.partition is not None:
+        found, places = automatic_areas(case.partition, origin, grid.layout, plan)
+        groups = {str(number): group for number, group in enumerate(found, 1)}
+        placed = {name: (place, ("case", "partition")) for name, place in zip(groups, places, strict=True)}
+    elif tables:
+        groups = _groups(tables, origin, grid)
+        placed = {name: (table.at, ("area", name, "at")) for name, table in tables.items() if table.at}
+    else:
         return [network]
-    groups = _groups(tables, origin, grid)
     parts, ties = areas.divide(grid.layout, list(groups.values()))
-    if not ties.ties:
+    if tables and not ties.ties:
         remedy = "Put the two ends of at least one branch in different areas."
         raise InputError("no tie line joins the areas", where=origin.where("area"), remedy=remedy)
     series = areas.phasors(areas.tie_lines(ties).ports, "current")
@@ -67,9 +75,13 @@ def spread_network(
         plan.connections += (Connection(signal, areas.heard(signal)) for signal in told)
         plan.connections += (Connection(areas.applied(each), areas.heard(each)) for each in areas.switches(part.layout))
         plan.connections += (Connection(f"area.{each}", each) for each in areas.phasors(part.border, "current"))
-        table, blueprint = tables.get(name), Blueprint("_network-area", msgspec.structs.asdict(part))
-        entry = replace(network, name=f"area.{name}", blueprint=blueprint)
-        entries.append(replace(entry, at=table.at, at_keys=("area", name, "at")) if table and table.at else entry)
+        at, keys = placed.get(name, (network.at, network.at_keys))
+        blueprint = Blueprint("_network-area", msgspec.structs.asdict(part))
+        entries.append(replace(network, name=f"area.{name}", blueprint=blueprint, at=at, at_keys=keys))
+    if case.partition is not None:
+        note_cut(entries, list(groups.values()), ties, plan)
+    if case.partition is not None or case.generators_at == WITH_AREA:
+        move_units(entries, parts, plan)
     return [*entries, replace(network, blueprint=Blueprint("_network-ties", msgspec.structs.asdict(ties)))]
 
 

@@ -28,6 +28,14 @@ class AreaLayout(msgspec.Struct):
     border: list[Port]
 
 
+class AreaSystemLayout(msgspec.Struct):
+    """The parameters of the model `area-system`, but for `units`: each model's units, with their parameters."""
+
+    area: AreaLayout
+    tunable: list[str]
+    """The units whose parameters may be set during the run. A large area has too many to list them all."""
+
+
 class TiesLayout(msgspec.Struct):
     """The parameters of the model `network-ties`."""
 
@@ -36,6 +44,11 @@ class TiesLayout(msgspec.Struct):
     """Positions in the whole case."""
     borders: list[list[Port]]
     """One list for each area."""
+
+
+def port_input(output: str) -> str:
+    """The network's input that this output of a generator or a load drives, if the network has it."""
+    return f"network.{output}"
 
 
 def heard(name: str) -> str:

@@ -20,6 +20,7 @@ class Probe:
     def __init__(self, wiring: Wiring, names: Sequence[str]) -> None:
         self._signals = wiring.signals
         self.slots = np.array([wiring.slot(name) for name in names], dtype=np.intp)
+        self._fetches = [reader(self.slots) for reader in wiring.readers]
         outputs = [wiring.outputs[name] for name in names if name in wiring.outputs]
         self.lazy = list(dict.fromkeys(output.node for output in outputs if output.variable.lazy))
         drivers = ((index, wiring.drivers.get(name)) for index, name in enumerate(names))
@@ -28,9 +29,12 @@ class Probe:
         ]
 
     def __call__(self) -> Array:
+        for fetch in self._fetches:
+            fetch()
         for node in self.lazy:
-            node.component.observe()
-            node.published[:] = node.component.outputs
+            if not node.apart:
+                node.component.observe()
+                node.published[:] = node.component.outputs
         return self.converted(self._signals.take(self.slots))
 
     def converted(self, values: Array) -> Array:

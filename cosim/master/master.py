@@ -57,6 +57,8 @@ class Master:
         self.control = StepControl(ticks)
         if error_tolerance:
             self.control = ErrorControl(ticks, error_tolerance, members, self.wiring, self.log)
+        for loop in self.loops if error_tolerance or self.exchange.devices else ():
+            loop.keep_together()
         self._recovery = Recovery(self.loops, self.instant)
         self.now: Ticks = to_ticks(start)
         self.control.origin = self.now
@@ -173,12 +175,18 @@ class Master:
 
     def _event(self) -> bool:
         """5. Apply what is due, and solve again with the states frozen until no event fires. Say if any did."""
+        self.gather()
         if acted := self.agenda.act(self.now, self.log) or self._unsettled:
             self.instant.settle(self.time)
         changed = self.instant.fire_events(self.time) or acted
         self.events += changed
         self.accept(smooth=False)
         return changed
+
+    def gather(self) -> None:
+        """Bring every output into the signal array."""
+        for loop in self.loops:
+            loop.gather()
 
     def accept(self, *, smooth: bool) -> None:
         """Make the present state the start of the next step. It is not `smooth` after an event."""

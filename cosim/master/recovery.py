@@ -25,6 +25,7 @@ class Recovery:
         if self._tries[now] > _MOST_RECOVERIES:
             raise failure
         for loop in self._loops:
+            loop.gather()
             loop.sweep.undo()
             loop.guess[:] = loop.iteration.latest
             loop.sweep.call("evaluate", t)

@@ -24,6 +24,7 @@ def at_rest(master: Master) -> bool:
 
 def save_master(master: Master) -> dict[str, Any]:
     wiring, loops, components = master.wiring, master.loops, {}
+    master.gather()
     expect(wiring.nodes, "serialise")
     for node in wiring.nodes:
         try:

@@ -1,6 +1,6 @@
 """Every signal's place in one array, and the index arrays that carry it to its readers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +46,8 @@ class Node:
         self.published: Array = np.zeros(0)
         """The view of the signal array that the outputs are copied to."""
         self.feeds_lazily = False
+        self.apart = False
+        """While its loop is, `published` is up to date only where it is read by others, or fetched."""
         self.conversion: tuple[Array, Array] | None = None
         """A gain and an offset for each input, if any connection has one."""
 
@@ -78,6 +80,8 @@ class Wiring:
         self.inputs = self._terminals("inputs")
         self.outputs = self._terminals("outputs")
         self.drivers: dict[str, Connection] = {}
+        self.readers: list[Callable[[Indices], Callable[[], None]]] = []
+        """Each gives, for some slots, a call that fetches those of nodes that are `apart`."""
         for node in self.nodes:
             for output, back in node.component.interface.feedback:
                 self._connect(Connection(node.prefix + output, node.prefix + back))

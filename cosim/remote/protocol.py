@@ -47,6 +47,7 @@ Method: TypeAlias = Literal[
     "terminate",
     "do_steps",
     "slopes",
+    "order",
 ]
 
 
@@ -60,7 +61,7 @@ class Call(msgspec.Struct, omit_defaults=True):
     name: str = ""
     value: float = 0.0
     state: bytes = b""
-    """For `deserialise`."""
+    """For `deserialise`, and the orders of `order`."""
     count: int = 1
     """For `do_steps`, whose `inputs` has so many rows."""
     save: bool = False
@@ -144,7 +145,7 @@ class Reply(msgspec.Struct, omit_defaults=True):
     revision: int = 0
     slopes: bytes = b""
     trail: bytes = b""
-    """What `do_steps` gave."""
+    """What `do_steps` or `order` gave."""
     seconds: Annotated[float, msgspec.Meta(ge=0, le=1e9)] | None = None
     """How long the worker took over the request."""
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from cosim.core.component import Component
 from cosim.core.elsewhere import Elsewhere, Expected
 from cosim.core.errors import RunError, StepRejectedError
+from cosim.core.party import Party
 from cosim.core.python_slips import ELSEWHERE, differs
 from cosim.core.slopes import Pattern
 from cosim.core.variables import Array
@@ -17,7 +18,7 @@ from cosim.remote.channel import Channel
 from cosim.remote.protocol import VERSION, Call, Method, Reply, Request
 
 
-class Proxy(Elsewhere):
+class Proxy(Elsewhere, Party):
     """Calls whose answers no one needs, such as `save_state`, ride on the request that follows them."""
 
     is_python = False
@@ -40,6 +41,7 @@ class Proxy(Elsewhere):
         self.chains, self.parts = "do_steps" in offers, parts if "slopes" in offers and self.can_rollback else []
         if self.parts and [*map(sum, zip(*parts, strict=True))] != [len(self.inputs), len(self.outputs)]:
             raise RunError("a reply is malformed: its `parts` don't add up to its inputs and outputs")
+        self.takes_orders, self._ordered = "order" in offers, False
         self._channel, self.ledger = channel, channel.ledger
         self._slope_count = self._step_count = 0
         """How many of each the request under way asks for."""
@@ -85,6 +87,10 @@ class Proxy(Elsewhere):
     def keep_steps(self, t: float, h: float, inputs: Array) -> None:
         self._riding.append(Call("do_steps", protocol.pack(inputs), t, h, count=len(inputs), save=True))
         self.inputs[:] = inputs[-1]
+
+    def order(self, orders: bytes, /) -> None:
+        self._send(Call("order", b"", state=orders))
+        self._trial, self._ordered = None, True
 
     def expect(self, method: Expected, t: float = 0.0) -> None:
         self._send(call := self._call(method, t))
@@ -168,17 +174,20 @@ class Proxy(Elsewhere):
         if reply.messages:
             self.messages.extend(reply.messages)
         steps, self._step_count = self._step_count, 0
+        ordered, self._ordered = self._ordered, False
         if reply.failure is not None:
             raise reply.failure.error()
         if steps:
             self.trail = protocol.rows_of(reply.trail, steps, len(self.outputs) + len(self.indicators), "trail")
         if reply.slopes:
             self.slopes = protocol.rows_of(reply.slopes, 1, self._slope_count, "slopes")[0]
-        if self._output_bytes and len(reply.outputs) == len(self._output_bytes):
+        if ordered:
+            self.answer = protocol.rows_of(reply.trail, 1, len(reply.trail) // 8, "trail")[0]
+        elif self._output_bytes and len(reply.outputs) == len(self._output_bytes):
             self._output_bytes[:] = reply.outputs
         else:
             protocol.unpack(reply.outputs, self.outputs, "outputs")
-        if self._watched or reply.indicators:
+        if (self._watched and not ordered) or reply.indicators:
             protocol.unpack(reply.indicators, self.indicators, "indicators")
         self.next_event = math.inf if reply.next_event is None else reply.next_event
         self._holds_messages = reply.holds_messages

@@ -11,6 +11,7 @@ import zmq
 from cosim.core.component import Component
 from cosim.core.elsewhere import chain
 from cosim.core.errors import CosimError, RunError, StepRejectedError
+from cosim.core.party import Party
 from cosim.core.registry import Blueprint
 from cosim.core.slopes import Pattern, Smooth
 from cosim.remote import protocol
@@ -30,7 +31,7 @@ class Session:
         """`admit` gives what to build for a blueprint and an FMU's bytes, or refuses."""
         self._admit = admit
         self._component: Component | None = None
-        self._has_lazy_outputs = False
+        self._has_lazy_outputs, self._indicators = False, b""
         self._input_bytes: memoryview | None = None
         self._pattern: tuple[list[int] | None, list[int] | None, Pattern, bool] | None = None
         """The last that was asked for, and whether it has lazy outputs."""
@@ -68,6 +69,8 @@ class Session:
         reply.description.offers = ["do_steps"]
         if isinstance(component, Smooth) and component.can_rollback:
             reply.description.offers, reply.description.parts = list(_OFFERED), component.parts()
+        if isinstance(component, Party):
+            reply.description.offers.append("order")
         return reply
 
     def _run(self, calls: list[Call]) -> Reply:
@@ -77,7 +80,7 @@ class Session:
         # All are checked before any is made.
         size = component.inputs.nbytes
         for call in calls:
-            if call.method in _OFFERED or len(call.inputs) != size:
+            if call.method in (*_OFFERED, "order") or len(call.inputs) != size:
                 self._check(call, component)
         reply, lazy, input_bytes = Reply(VERSION), self._has_lazy_outputs, self._input_bytes
         for index, call in enumerate(calls):
@@ -87,6 +90,11 @@ class Session:
                     rows = np.ndarray((call.count, size // 8), protocol.DOUBLE, call.inputs)
                     trail = chain(component, call.t, call.h, rows, lazy, call.save)
                     reply.trail = b"" if call.save else protocol.pack(trail)
+                    continue
+                if method == "order":
+                    assert isinstance(component, Party)
+                    component.order(call.state)
+                    reply.trail = protocol.pack(component.answer)
                     continue
                 if input_bytes:
                     input_bytes[:] = call.inputs
@@ -103,11 +111,15 @@ class Session:
                 raise
             if lazy and method not in _LEAVE_OUTPUTS_ALONE:
                 component.observe()
-        self._report(component, reply)
+        self._report(component, reply, ordered=bool(calls) and calls[-1].method == "order")
         reply.seconds = perf_counter() - started
         return reply
 
     def _check(self, call: Call, component: Component) -> None:
+        if call.method == "order":
+            if not isinstance(component, Party):
+                raise RunError("a request is malformed: this component takes no `order`")
+            return
         if call.method == "do_steps":
             if not 0 < call.count <= MAX_MESSAGE_BYTES // (8 + component.outputs.nbytes + component.indicators.nbytes):
                 raise RunError(f"a request is malformed: `count` can't be {call.count}")
@@ -131,8 +143,13 @@ class Session:
         slopes = self._pattern[2].measure(component, call.t, call.h, self._pattern[3])
         return b"" if slopes is None else protocol.pack(slopes)
 
-    def _report(self, component: Component, reply: Reply) -> None:
-        reply.outputs, reply.indicators = protocol.pack(component.outputs), protocol.pack(component.indicators)
+    def _report(self, component: Component, reply: Reply, *, ordered: bool = False) -> None:
+        """Orders give no outputs, and indicators only if they have changed."""
+        indicators = protocol.pack(component.indicators)
+        if not ordered:
+            reply.outputs = protocol.pack(component.outputs)
+        if not ordered or indicators != self._indicators:
+            reply.indicators = self._indicators = indicators
         if component.next_event != math.inf:
             reply.next_event = float(component.next_event)
         reply.holds_messages = component.holds_messages

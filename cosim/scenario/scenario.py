@@ -129,7 +129,12 @@ class _ChangedFile(TomlFile):
 
 def undivided(scenario: Scenario) -> Scenario:
     """The same system with its network whole."""
-    return scenario.changed({"area": None}) if scenario.document.area else scenario
+    case, changes = scenario.document.case, dict[str, None]()
+    if scenario.document.area:
+        changes["area"] = None
+    if case and (case.partition or case.generators_at == "area"):
+        changes |= {"case.partition": None, "case.generators_at": None}
+    return scenario.changed(changes) if changes else scenario
 
 
 def _origin(source: str | os.PathLike[str] | Mapping[str, Any]) -> Origin:

@@ -63,6 +63,7 @@ class CaseTable(_Table, kw_only=True):
     step_ups: bool = True
     network_at: str | None = None
     generators_at: str | Annotated[list[str], msgspec.Meta(min_length=1)] | None = None
+    partition: Annotated[int, msgspec.Meta(ge=2)] | Annotated[list[str], msgspec.Meta(min_length=2)] | None = None
 
 
 class AreaTable(_Table, kw_only=True):

@@ -25,7 +25,7 @@ def rehearse_settings(scenario: Scenario, plan: Plan, components: Mapping[str, C
         if not own or entry.foreign:
             continue
         model = resolve(entry.blueprint.model)
-        spare = entry.blueprint.build() if issubclass(model, Model) else None
+        spare = entry.blueprint.build() if issubclass(model, Model) or entry.batches else None
         for index, name, value in own:
             try:
                 if spare:

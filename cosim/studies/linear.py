@@ -55,7 +55,7 @@ def in_this_process(scenario: Scenario, outputs: Sequence[str]) -> Scenario:
     document = scenario.document
     changes: dict[str, object] = {"run.record": [name for name in outputs if name.startswith(("branch.", "bus."))]}
     changes["run.integrator"] = None
-    for key in ("network_at", "generators_at") if document.case else ():
+    for key in ("network_at", "generators_at", "partition") if document.case else ():
         changes[f"case.{key}"] = None
     for name, table in document.component.items():
         if "remote" not in table:

@@ -39,6 +39,9 @@ class Loop:
     A group without such signals is solved by one pass.
     """
 
+    apart = False
+    """True while its components keep some of their outputs to themselves, until `gather`."""
+
     def __init__(
         self,
         sweep: Sweep,
@@ -75,6 +78,12 @@ class Loop:
         self.sweep.accept()
         if self.names:
             self.iteration.remember(now, smooth)
+
+    def gather(self) -> None:
+        """Bring all of its components' outputs into the signal array, and all that it has learnt into `iteration`."""
+
+    def keep_together(self) -> None:
+        """From now on it must never be `apart`."""
 
     def save(self) -> tuple[Any, ...] | None:
         """What it has learnt besides its `iteration`, as plain data."""

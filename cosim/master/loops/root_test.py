@@ -43,7 +43,7 @@ class RootTest:
 
     @property
     def needed(self) -> bool:
-        return bool(self._signals[self._responses].any())
+        return self._loop.apart or bool(self._signals[self._responses].any())
 
     def unstable_at(self, t: float) -> str:
         return self._unstable(partial(self._loop.sweep.call, "evaluate", t))
@@ -53,6 +53,7 @@ class RootTest:
 
     def _unstable(self, run_pass: Callable[[], None]) -> str:
         """Name the models that are at an unstable solution of this pass. The loop stands solved, before and after."""
+        self._loop.gather()
         if not self.needed:
             return ""
         signals, solved = self._signals, self._loop.guess.copy()
