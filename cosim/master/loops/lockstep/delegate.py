@@ -73,6 +73,8 @@ class Delegate(Component):
     def do_step(self, t: float, h: float) -> None:
         self.send(orders.Pass(t, h, of_values(self.inputs)))
         self._passes, self._stepping = self._passes + 1, True
+        if not self.deferred:
+            self.wait()
 
     def wait(self) -> None:
         if self._stepping:
