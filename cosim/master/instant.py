@@ -76,13 +76,14 @@ class Instant:
         """Solve for the algebraic variables with the states frozen, until the discrete signals rest."""
         signals = self._wiring.signals
         moving: set[str] = set()
+        again = False
         for _ in range(_MOST_ROUNDS):
             before = signals.copy()
             try:
                 for loop in self._loops:
                     loop.iteration.forget()
                     if method == "evaluate":
-                        loop.evaluate(t)
+                        loop.evaluate(t, again=again)
                         self._exchange.at_event(loop, t)
                     elif warning := solve_start(loop, partial(loop.sweep.call, method, t)):
                         self._log.append(LogEntry(t, "master", warning, warning=True))
@@ -90,8 +91,9 @@ class Instant:
                 signals[:] = before
                 if method == "initialise" or not self.ask_all(t, "give_way", failure.loop.sweep.nodes):
                     raise
-                moving = {node.name for node in failure.loop.sweep.nodes}
+                moving, again = {node.name for node in failure.loop.sweep.nodes}, False
                 continue
+            again = True
             # A NaN counts as at rest, so that it is reported as what it is, and not as chatter.
             moved = (signals != before) & ~(np.isnan(signals) & np.isnan(before))
             moving = {owner for slot, owner in self._discrete.items() if moved[slot]}

@@ -47,6 +47,7 @@ Method: TypeAlias = Literal[
     "terminate",
     "do_steps",
     "slopes",
+    "prepare",
 ]
 
 
@@ -68,6 +69,8 @@ class Call(msgspec.Struct, omit_defaults=True):
     of: list[int] | None = None
     to: list[int] | None = None
     """For `slopes`: the numbers of the outputs and of the inputs."""
+    coming: list[dict[str, float]] | None = None
+    """For `prepare`."""
 
 
 class Request(msgspec.Struct, omit_defaults=True):

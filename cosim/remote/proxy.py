@@ -1,7 +1,7 @@
 """A component that stands in for one in a worker."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -38,6 +38,7 @@ class Proxy(Elsewhere):
         self.process_id, self.digests = process_id, reply.description.digests
         offers, parts = reply.description.offers, reply.description.parts
         self.chains, self.parts = "do_steps" in offers, parts if "slopes" in offers and self.can_rollback else []
+        self._prepares = "prepare" in offers
         if self.parts and [*map(sum, zip(*parts, strict=True))] != [len(self.inputs), len(self.outputs)]:
             raise RunError("a reply is malformed: its `parts` don't add up to its inputs and outputs")
         self._channel, self.ledger = channel, channel.ledger
@@ -128,6 +129,10 @@ class Proxy(Elsewhere):
 
     def set_parameter(self, name: str, value: float) -> None:
         self._ask(Call("set_parameter", protocol.pack(self.inputs), name=name, value=value))
+
+    def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
+        if self._prepares:
+            self._ask(Call("prepare", protocol.pack(self.inputs), coming=[dict(each) for each in coming]))
 
     def serialise(self) -> bytes:
         return self._ask(self._call("serialise")).state

@@ -17,9 +17,8 @@ from cosim.remote import protocol
 from cosim.remote.copies import loaded_digests
 from cosim.remote.protocol import MAX_MESSAGE_BYTES, VERSION, Call, Description, Failure, Reply, Request
 
-_OFFERED = ("do_steps", "slopes")
 _LEAVE_OUTPUTS_ALONE = frozenset(
-    ("save_state", "restore_state", "set_parameter", "serialise", "deserialise", "terminate", "slopes")
+    ("save_state", "restore_state", "set_parameter", "serialise", "deserialise", "terminate", "slopes", "prepare")
 )
 
 
@@ -65,9 +64,10 @@ class Session:
         self._report(component, reply := Reply(VERSION))
         own_step = None if component.own_step is None else float(component.own_step)
         reply.description = Description(component.interface, bool(component.can_rollback), own_step, loaded_digests())
-        reply.description.offers = ["do_steps"]
+        reply.description.offers = ["do_steps", "prepare"]
         if isinstance(component, Smooth) and component.can_rollback:
-            reply.description.offers, reply.description.parts = list(_OFFERED), component.parts()
+            reply.description.offers.append("slopes")
+            reply.description.parts = component.parts()
         return reply
 
     def _run(self, calls: list[Call]) -> Reply:
@@ -77,7 +77,7 @@ class Session:
         # All are checked before any is made.
         size = component.inputs.nbytes
         for call in calls:
-            if call.method in _OFFERED or len(call.inputs) != size:
+            if call.method in ("do_steps", "slopes") or len(call.inputs) != size:
                 self._check(call, component)
         reply, lazy, input_bytes = Reply(VERSION), self._has_lazy_outputs, self._input_bytes
         for index, call in enumerate(calls):
@@ -183,6 +183,8 @@ def _make(call: Call, component: Component, reply: Reply) -> None:
             reply.changed = bool(getattr(component, call.method)(call.t))
         case "set_parameter":
             component.set_parameter(call.name, call.value)
+        case "prepare":
+            component.prepare(call.coming or [])
         case "serialise":
             reply.state = bytes(component.serialise())
         case "deserialise":

@@ -67,8 +67,8 @@ class Loop:
             self.iteration.predict(target)
         self.solve(partial(self.sweep.step, t, h))
 
-    def evaluate(self, t: float) -> None:
-        """Solve an instant, with the states frozen."""
+    def evaluate(self, t: float, *, again: bool = False) -> None:
+        """Solve an instant, with the states frozen. `again` says that only signals have changed since it last did."""
         self.solve(partial(self.sweep.call, "evaluate", t))
 
     def accept(self, now: Ticks, smooth: bool) -> None:

@@ -85,6 +85,8 @@ class ParallelLoop(Loop):
         self._was_given, self._calm, self._length = b"", 0, 0.0
         self._solved: tuple[int, Array, bool] | None = None
         """The count of passes when the present trial was solved, its best signals, and whether by looking ahead."""
+        self._settled_on: bytes | None = None
+        """What was given when rounds solved the last instant, in which all saw the final discrete signals."""
         self._miss: tuple[float, Array] | None = None
         """The length of an earlier trial of this step, and how far its forecast was off."""
 
@@ -160,9 +162,11 @@ class ParallelLoop(Loop):
             self._miss = h, best - forecast
         return best
 
-    def evaluate(self, t: float) -> None:
+    def evaluate(self, t: float, *, again: bool = False) -> None:
         """Learnt slopes don't last through an event, so with any of those the sweep does it."""
-        self._length, self._solved = 0.0, None
+        if again and self._settled_on == self._signals.take(self._given).tobytes():
+            return
+        self._length, self._solved, self._settled_on = 0.0, None, None
         self._closure.doubt(event=True)
         if not self._closure.all_measured:
             super().evaluate(t)
@@ -170,10 +174,12 @@ class ParallelLoop(Loop):
         # In order, so that each sees at once all the switchings of those before it.
         sweep = partial(self.sweep.call, "evaluate", t)
         sweep()
-        swept = self._signals.copy()
+        swept, count = self._signals.copy(), self.sweep.count
         if self._rounds.solve(t, 0.0, None) is None:
             self._signals[:] = swept
             self.go_on(sweep)
+        elif self.sweep.count > count:
+            self._settled_on = self._signals.take(self._given).tobytes()
 
     def _is_calm(self) -> bool:
         return self._signals.take(self._given).tobytes() == self._was_given

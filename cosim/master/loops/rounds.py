@@ -21,8 +21,8 @@ _NEGLIGIBLE = 0.03
 """A change of this share of the tolerance is not worth a message."""
 FAR = 0.05
 """A correction of this share of a signal's size is a long stride."""
-_NONLINEAR = 0.05
-"""What is left of a long stride, at most."""
+_LEFT_AFTER_TWO = 1e-3
+"""The most that may remain of the way after two long strides."""
 
 
 class Rounds:
@@ -56,7 +56,7 @@ class Rounds:
         inputs = signals.take(self._swept) if guess is None else guess.take(reads)
         before: tuple[Array, Array] | None = None
         first_size: Array | None = None
-        stride = np.inf
+        strides: list[float] = []
         for count in range(_MOST_ROUNDS):
             swept = guess is None
             try:
@@ -82,12 +82,14 @@ class Rounds:
             guess = answer + correction
             worst = max((abs(correction) / size).max(), (abs(residual) / input_size).max())
             if worst <= tolerance:
+                if count > 1:
+                    closure.doubt()
                 return guess
-            if not worst <= _most_after(stride, strict=closure.all_measured and count > 2):
+            strides += [] if swept else [worst]
+            if not _promising(strides, learning=not closure.all_measured):
                 break
-            stride = np.inf if swept else worst
             before, inputs = (inputs, answer), guess.take(reads)
-            if h and not (asked := self._moved(inputs, before[0], input_size)):
+            if not swept and not (asked := self._moved(inputs, before[0], input_size)):
                 break
         closure.unlearn()
         closure.doubt()
@@ -142,6 +144,12 @@ class Rounds:
         self.closure.collect()
 
 
-def _most_after(stride: float, *, strict: bool) -> float:
-    """How far off a round may be, after one that was `stride` off. Slopes that are being learnt need some slack."""
-    return _NONLINEAR * stride if stride > FAR else stride if strict else FAR
+def _promising(strides: list[float], *, learning: bool) -> bool:
+    """Whether to go on after rounds that were so far off. Slopes that are being learnt need some slack."""
+    if len(strides) < 2 or not strides[-1] < np.inf:
+        return all(each < np.inf for each in strides)
+    last, before = strides[-1], strides[-2]
+    if before <= FAR:
+        return last <= (FAR if learning or len(strides) < 4 else before)
+    # The first may cross a corner, as when a device sets in. Then the second must make up for it.
+    return last <= before / 2 if len(strides) == 2 else last <= _LEFT_AFTER_TWO * strides[-3]
