@@ -43,7 +43,8 @@ class Ties(Component, Buildable, Smooth):
         self._switchgear, self._meters = Switchgear(layout.whole, whole), Meters(lines, self._lines)
         self._configuration = self._switchgear.configure(np.array([each.start for each in self._switchgear.inputs]))
 
-        own, currents = set(areas.switches(lines)), areas.phasors(border, "current")
+        self._scale = np.array([areas.size(port) if layout.as_sources else 1.0 for port in border])
+        own, currents = set(areas.switches(lines)), areas.phasors(border, "source" if layout.as_sources else "current")
         continuous = [*areas.phasors(border, "voltage"), *currents, *areas.phasors(lines.ports, "current")]
         thevenin = [name for ports in layout.borders for name in areas.impedances(ports)]
         inputs = (
@@ -71,7 +72,7 @@ class Ties(Component, Buildable, Smooth):
         self._currents = currents_out.view(complex)
         self._applied = self._discrete.copy()
         self._factorise()
-        self._flow_currents = self._norton @ self._meters.voltages[self._in_lines]
+        self._flow_currents = self._norton @ self._meters.voltages[self._in_lines] / self._scale
         self._begun = False
 
     @classmethod
@@ -93,7 +94,8 @@ class Ties(Component, Buildable, Smooth):
 
     def observe(self) -> None:
         if self._begun and len(self._flows):
-            self._meters.voltages[self._in_lines] = self._voltages + self._impedance @ (self._currents - self._given)
+            missing = self._scale * (self._currents - self._given)
+            self._meters.voltages[self._in_lines] = self._voltages + self._impedance @ missing
             self._meters.read(self._series)
             self._flows[:] = self._meters.flows
 
@@ -135,5 +137,6 @@ class Ties(Component, Buildable, Smooth):
                 "the voltages at the ties are not determined: an island has no path to ground, or is in resonance",
                 remedy="Check the impedances of its sources and shunts.",
             ) from None
-        self._from_given = self._from_voltages @ self._impedance
+        self._from_voltages /= self._scale[:, None]
+        self._from_given = self._from_voltages @ self._impedance * self._scale
         self._status[:] = (*status_values(configuration), *live)

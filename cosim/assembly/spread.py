@@ -64,6 +64,7 @@ def spread_network(
     if tables and not ties.ties:
         remedy = "Put the two ends of at least one branch in different areas."
         raise InputError("no tie line joins the areas", where=origin.where("area"), remedy=remedy)
+    ties.as_sources = with_units = case.partition is not None or case.generators_at == WITH_AREA
     series = areas.phasors(areas.tie_lines(ties).ports, "current")
     plan.connections += [
         replace(each, target=areas.heard(each.target)) for each in plan.connections if each.target in series
@@ -74,15 +75,21 @@ def spread_network(
         told = [*areas.phasors(part.border, "voltage"), *areas.impedances(part.border), *map(areas.live, part.border)]
         plan.connections += (Connection(signal, areas.heard(signal)) for signal in told)
         plan.connections += (Connection(areas.applied(each), areas.heard(each)) for each in areas.switches(part.layout))
-        plan.connections += (Connection(f"area.{each}", each) for each in areas.phasors(part.border, "current"))
+        for port in part.border:
+            sources = areas.phasors([port], "source" if with_units else "current")
+            for source, current in zip(sources, areas.phasors([port], "current"), strict=True):
+                plan.join(f"area.{source}", current, "", areas.size(port) if with_units else None)
         at, keys = placed.get(name, (network.at, network.at_keys))
         blueprint = Blueprint("_network-area", msgspec.structs.asdict(part))
         entries.append(replace(network, name=f"area.{name}", blueprint=blueprint, at=at, at_keys=keys))
     if case.partition is not None:
         note_cut(entries, list(groups.values()), ties, plan)
-    if case.partition is not None or case.generators_at == WITH_AREA:
+    parameters = msgspec.structs.asdict(ties)
+    if with_units:
         move_units(entries, parts, plan)
-    return [*entries, replace(network, blueprint=Blueprint("_network-ties", msgspec.structs.asdict(ties)))]
+    else:
+        del parameters["as_sources"]  # A worker of version 0.1.0 doesn't know it.
+    return [*entries, replace(network, blueprint=Blueprint("_network-ties", parameters))]
 
 
 def _groups(tables: dict[str, AreaTable], origin: Origin, grid: GridPlan) -> dict[str, set[int]]:

@@ -6,7 +6,7 @@ The component that joins them has the ties, and says what only the whole can kno
     area -> ties    network.tie.BUS.voltage_re, _im
                     area.impedance.BUS.BUS_re, _im    the area's Thévenin matrix at its border; discrete
                     area.applied.SWITCH               each switch that the area owns; discrete
-    ties -> area    network.tie.BUS.current_re, _im
+    ties -> area    network.tie.BUS.current_re, _im   or the same as source_re, _im, where the ties work `as_sources`
                     area.live.BUS                     0 if no source anywhere feeds the bus; discrete
 
 A signal's name at the other end is `heard(name)`, unless it is a port's current.
@@ -44,6 +44,8 @@ class TiesLayout(msgspec.Struct):
     """Positions in the whole case."""
     borders: list[list[Port]]
     """One list for each area."""
+    as_sources: bool = False
+    """Whether it gives each current over the size of the port's admittance, so that it is judged as a voltage is."""
 
 
 def port_input(output: str) -> str:
@@ -65,6 +67,10 @@ def live(port: Port) -> str:
 
 def phasors(ports: Iterable[Port], quantity: str) -> list[str]:
     return [f"network.{port.name}.{quantity}_{axis}" for port in ports for axis in ("re", "im")]
+
+
+def size(port: Port) -> float:
+    return abs(complex(port.g, port.b))
 
 
 def impedances(border: Sequence[Port]) -> list[str]:
@@ -91,7 +97,7 @@ def divide(whole: NetworkLayout, groups: Sequence[set[int]]) -> tuple[list[AreaL
             held[bus] = held.get(bus, 0.0) + 1 / abs(complex(tie.r, tie.x))
     areas = []
     for group in groups:
-        border = [_border_port(bus, size) for bus, size in held.items() if bus in group]
+        border = [_border_port(bus, total) for bus, total in held.items() if bus in group]
         inner = [position for position, each in enumerate(branches) if {each.from_bus, each.to_bus} <= group]
         areas.append(AreaLayout(part_of(whole, group, inner), border))
     return areas, TiesLayout(whole, ties, [area.border for area in areas])
@@ -102,8 +108,8 @@ def _border_port(bus: int, tie_admittance: float) -> Port:
 
     A stiff tie leads to a grid that is not stiff, hence the limit. The conductance rules out a resonance.
     """
-    size = min(tie_admittance, 10.0)
-    return Port(f"tie.{bus}", bus, 0.1 * size, -size)
+    held = min(tie_admittance, 10.0)
+    return Port(f"tie.{bus}", bus, 0.1 * held, -held)
 
 
 def part_of(whole: NetworkLayout, buses: set[int], branches: Sequence[int]) -> NetworkLayout:

@@ -59,8 +59,8 @@ def for_old_worker(entry: Entry) -> tuple[Blueprint, str]:
     blueprint = entry.blueprint
     if entry.foreign:
         return blueprint, ""
-    if blueprint.model == "_area-system":
-        raise _refusal("can't hold an area together with its generators")
+    if blueprint.model == "_area-system" or (blueprint.model == "_network-ties" and "as_sources" in blueprint.parameters):
+        raise _refusal("knows no areas that hold their own generators")
     if blueprint.model == DLL_MODEL:
         raise _refusal("runs no DLLs")
     if blueprint.model == FMU_MODEL:

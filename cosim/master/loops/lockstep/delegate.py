@@ -37,9 +37,12 @@ class Delegate(Component):
         self._passes, self._stepping, self._selections = 0, False, 0
         self._room, self._kept, self._heard = room, kept, heard
 
-    def arrange(self, share: Indices) -> None:
-        """`share` has the places of its signals among the loop's, in the order of their outputs."""
+    def arrange(self, share: Indices, sources: Indices) -> None:
+        """`share` has the places of its signals among the loop's `sources`, in the order of their outputs."""
         self.share, first = share, self.slots.start
+        meant = np.arange(len(self._signals))
+        meant[self._room] = sources
+        self._meant = meant[self.node.sources]
         place = np.full(len(self._signals), -1)
         place[self._room.start + share] = np.arange(len(share))
         read = place[self.whole.sources]
@@ -50,6 +53,12 @@ class Delegate(Component):
     def predict(self, time: int) -> None:
         self.riding.append(orders.Predict(time))
         self._passes = 0
+
+    def accept(self, time: int, *, afresh: bool) -> None:
+        misses = self._signals.take(self._meant) - self._signals.take(self.node.sources)
+        if self.node.conversion:
+            misses *= self.node.conversion[0]
+        self.riding.append(orders.Accept(time, afresh, of_values(misses)))
 
     def select(self, slots: Indices) -> orders.Read:
         self._selections += 1

@@ -80,8 +80,10 @@ class Follower(Party):
                 self._mixed_inputs = np.einsum("i,ij->j", np.array(factors), self._given[: len(factors)])
             case orders.Undo():
                 self.restore_state()
-            case orders.Accept(time, afresh):
+            case orders.Accept(time, afresh, misses):
                 self.save_state()
+                # They are within the tolerance, but extrapolation would magnify them beyond it.
+                self._follow(values(misses), share.answer)
                 share.remember(time, afresh=afresh)
             case orders.Read(number):
                 return [self._read(*self._selections[number])]

@@ -72,7 +72,7 @@ class LockstepLoop(Loop):
             outputs = node.sources[node.sources < len(discrete)]
             watched.append(outputs[discrete[outputs]])
             delegate = Delegate(node, start, wiring.signals, heard, told, self._sources[share], room)
-            delegate.arrange(share)
+            delegate.arrange(share, self._sources)
             self._delegates.append(delegate)
         self._own, self._share = np.flatnonzero(own), Share(int(own.sum()))
         self._own_sources, self._watched = self._sources[own], np.concatenate(watched)
@@ -103,7 +103,7 @@ class LockstepLoop(Loop):
         self.sweep.trial_pending = False
         self._share.remember(now, afresh=self._resting)
         for each in self._delegates:
-            each.riding.append(orders.Accept(now, self._resting))
+            each.accept(now, afresh=self._resting)
 
     def _step_in_lockstep(self, t: float, h: float, target: Ticks) -> bool:
         if not self.apart:

@@ -63,6 +63,8 @@ class Accept(_Order):
     time: int
     afresh: bool
     """Earlier steps no longer predict."""
+    misses: bytes
+    """How far the outputs that the heard inputs stand for ended from them."""
 
 
 class Select(_Order):

@@ -46,7 +46,13 @@ class Share:
     def remember(self, time: int, *, afresh: bool) -> None:
         if afresh:
             self.predictor.restart()
-        self.predictor.add(time, self._answers[self.passes - 1])
+        self.predictor.add(time, self.answer)
+
+    @property
+    def answer(self) -> Array:
+        """That of the last pass."""
+        answer: Array = self._answers[self.passes - 1]
+        return answer
 
 
 def mixing(products: Array) -> list[float]:
