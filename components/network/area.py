@@ -61,6 +61,9 @@ class Area(Network):
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
         """An area's switchgear holds its last setting, so it can't work out the coming ones."""
 
+    def bookmark(self) -> None:
+        """Nor can it go back to an earlier one."""
+
     def _make_switchgear(self, layout: NetworkLayout, circuit: Circuit) -> Switchgear:
         return _AreaSwitchgear(layout, circuit, self._border)
 

@@ -1,6 +1,6 @@
 """The network as a component: currents in, voltages out. `cosim.grid.ports` lists its signals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,6 +108,18 @@ class Network(Component, Buildable):
         restore_inputs(self, inputs)
         self._meters.angles[:] = angles
 
+    def bookmark(self) -> Callable[[], None] | None:
+        ready, applied = self._taken_up, self._applied.copy()
+        inputs, angles = self.inputs.copy(), self._meters.angles.copy()
+
+        def go_back() -> None:
+            self._take_up(ready)
+            self._applied[:], self.inputs[:], self._meters.angles[:] = applied, inputs, angles
+            self._solve_ports()
+            self.save_state()
+
+        return go_back
+
     def linearise(self, t: float, outputs: Indices) -> Linear:
         """Differences are exact for the ports, which are linear."""
         metered = any(self.interface.outputs[index].lazy for index in outputs)
@@ -197,7 +209,7 @@ class Network(Component, Buildable):
         return _Factorised(configuration, status, solve_ports, read_meters, None)
 
     def _take_up(self, ready: _Factorised) -> None:
-        self._configuration, self._compiled = ready.configuration, ready.compiled
+        self._taken_up, self._configuration, self._compiled = ready, ready.configuration, ready.compiled
         self._solve_ports, self._read_meters = ready.solve_ports, ready.read_meters
         self._meters.switch(ready.configuration.two_ports)
         self._status[:] = ready.status

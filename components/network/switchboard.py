@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal
 
 import msgspec
@@ -80,6 +81,9 @@ class Switchboard(Component, Buildable):
     def deserialise(self, state: bytes) -> None:
         fill(self.inputs, names_of(self.interface.inputs), unpack(state))
         self._reported = self.inputs.tolist()
+
+    def bookmark(self) -> Callable[[], None]:
+        return partial(self.deserialise, self.serialise())
 
     def handle_event(self, t: float) -> bool:
         values = self.inputs.tolist()

@@ -13,6 +13,7 @@ from cosim.assembly.fmus import attach_fmus, flow_with_fmus, remove_flow_loads
 from cosim.assembly.hosts import place
 from cosim.assembly.idle_signals import note_idle_inputs, note_unread_signals
 from cosim.assembly.loads import plan_loads
+from cosim.assembly.replanning import Replanner
 from cosim.assembly.spread import spread_network
 from cosim.assembly.textbook import plan_textbook
 from cosim.assembly.units import plan_generators
@@ -28,7 +29,7 @@ from cosim.scenario.origin import Origin
 from cosim.scenario.schema import CaseTable, Document
 
 
-def assemble(document: Document, origin: Origin, *, processes: bool = False) -> Plan:
+def assemble(document: Document, origin: Origin, *, processes: bool = False, replanner: Replanner | None = None) -> Plan:
     plan, table = Plan(warnings=list(origin.warnings), processes=processes), document.case
     grid, zip_loads = None, {}
     case = scenario_case(table, origin) if table else None
@@ -57,7 +58,10 @@ def assemble(document: Document, origin: Origin, *, processes: bool = False) -> 
         plan.join(each.source, each.target, origin.where("connect", index), each.gain, each.offset)
     if table and grid:
         zip_loads = plan_loads(table, document.event, origin, grid, plan)
-    plan_events(document.event, document.run.stop, origin, grid, zip_loads, plan)
+    if replanner:
+        replanner.plan_events(document, origin, grid, zip_loads, plan)
+    else:
+        plan_events(document.event, document.run.stop, origin, grid, zip_loads, plan)
     note_unread_signals(plan)
     note_idle_inputs(plan)
     plan_commands(plan)
@@ -70,6 +74,8 @@ def assemble(document: Document, origin: Origin, *, processes: bool = False) -> 
             grid.refuse_reversed(pattern, origin.where("run", "record", index))
         plan.warnings += (plan.idle_inputs[name] for name in (*ends, *targets) if name in plan.idle_inputs)
         plan.warnings += _waiting_for_a_fault(grid, plan, drafts)
+        if replanner:
+            replanner.add_spares(grid)
         network = grid.finish([*ends, *targets, *(document.run.record or ())])
         plan.entries += spread_network(table, document.area, origin, grid, plan, network)
         plan.layout = grid.layout

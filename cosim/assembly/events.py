@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from cosim.assembly.idle_events import Step, idle_events, left_out_when_energised
@@ -107,13 +108,22 @@ def _shunt(fault: Fault) -> complex:
     return fault_shunt(fault.kind, impedances[0], impedances[1], complex(fault.r, fault.x))
 
 
+def fault_admittance(name: str, bus: int, impedance: complex) -> SwitchedAdmittance:
+    bolted = abs(impedance) < 1e-15
+    admittance = 0j if bolted else 1 / impedance
+    return SwitchedAdmittance(name, bus, admittance.real, admittance.imag, fault=True, bolted=bolted)
+
+
 class _Switchings:
     """Takes the grid's events in order of time."""
 
     def __init__(self, grid: GridPlan, zip_loads: dict[int, complex], plan: Plan) -> None:
         self._grid, self._zip_loads, self._plan = grid, zip_loads, plan
         self._lasting_faults: dict[int, list[str]] = {}
-        self._loads = bus_loads(grid)
+
+    @cached_property
+    def _loads(self) -> dict[int, complex]:
+        return bus_loads(self._grid)
 
     def changes(self, event: Event, number: int) -> Iterator[Change]:
         match event:
@@ -138,13 +148,10 @@ class _Switchings:
 
     def _fault(self, event: Fault, name: str) -> Iterator[Change]:
         impedance, switch = _shunt(event), f"network.{name}.on"
-        if abs(impedance) < 1e-15:
-            impedance = 0j
-        admittance = 1 / impedance if impedance else 0j
         bus = self._grid.bus(event.bus).number
-        self._grid.layout.admittances.append(
-            SwitchedAdmittance(name, bus, admittance.real, admittance.imag, fault=True, bolted=not impedance)
-        )
+        self._grid.layout.admittances.append(shunt := fault_admittance(name, bus, impedance))
+        if shunt.bolted:
+            impedance = 0j
         text = (
             f"fault at bus {bus} through {event.r:g} + j{event.x:g} pu" if impedance else f"bolted fault at bus {bus}"
         )

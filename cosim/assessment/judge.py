@@ -45,8 +45,11 @@ _PARTING = 10.0
 class Judge:
     """Give it every row of `signals`. Its verdict doesn't depend on how the rows are split into blocks."""
 
-    def __init__(self, plan: Plan, access: Access, table: CriteriaTable, origin: Origin) -> None:
-        self._grid = grid = JudgedGrid(plan, access)
+    def __init__(
+        self, plan: Plan, access: Access, table: CriteriaTable, origin: Origin, grid: JudgedGrid | None = None
+    ) -> None:
+        """`grid` may be that of an earlier judge of the same system."""
+        self.grid = self._grid = grid = grid or JudgedGrid(plan, access)
         self.signals = grid.signals
         self._events = np.array(sorted({action.time for action in plan.actions}))
         self._synchronism, self._collapse = Synchronism(grid), Collapse(grid)

@@ -10,13 +10,13 @@ The legal order of calls:
 A step that is given up ends with `restore_state`, and an EVENT follows it. Before each call the master
 writes `inputs`. After it, and after `wait` if the component is `deferred`, it reads `outputs`,
 `indicators`, `next_event` and `messages`. `observe` may follow any call from `initialise` on, and
-`terminate` may come at any time. `serialise` and `deserialise` may follow `save_state`.
+`terminate` may come at any time. `serialise`, `deserialise` and `bookmark` may follow `save_state`.
 A component that can't roll back never sees `restore_state`.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import msgspec
 import numpy as np
@@ -131,6 +131,13 @@ class Component(ABC):
     def deserialise(self, state: bytes) -> None:
         """Take up what another instance's `serialise` gave, as the saved state. The master restores the buffers."""
         raise InputError("it can't take up a saved state", remedy="Run without --resume.")
+
+    def bookmark(self) -> Callable[[], None] | None:
+        """A call that does what `deserialise` would with the saved state, at any later time, even after a failure.
+
+        It must leave no trace of the run since. A study builds its system only once if every component has one.
+        """
+        return None
 
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:  # noqa: B027
         """Before a paced run's first step: do now what would stall one, and change no result.

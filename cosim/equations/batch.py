@@ -1,7 +1,7 @@
 """The component that holds any number of units of one equation model."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -73,6 +73,7 @@ class Batch(Component):
             numbers = unit.settings.numbers()
             unit.c[: len(numbers)] = numbers
         self._deadlines = np.zeros(sum(len(form.trace.deadlines) for form in forms))
+        self.next_event = math.inf
         if self._deadlines.size:
             arguments = [self.clock, self._stepper.x, self.inputs, self.constants]
             self._find_deadlines = Kernel(
@@ -163,6 +164,26 @@ class Batch(Component):
         self.save_state()
         if self._stepper.cache()[0] == layout:
             self._stepper.take_cache(cache)
+
+    def bookmark(self) -> Callable[[], None]:
+        self._stepper.discard_trial()
+        units = [(unit, unit.settings, unit.form) for unit in self.units]
+        arrays = [each.copy() for each in (self._stepper.x, self.constants, self.inputs, self.clock)]
+        cache = [each.copy() for each in self._stepper.cache()[1]]
+
+        def go_back() -> None:
+            reshaped = any(unit.form is not form for unit, _, form in units)
+            for unit, settings, form in units:
+                unit.settings, unit.form = settings, form
+            if reshaped:
+                self._lay_out()
+            self._stepper.discard_trial()
+            self._stepper.x[:], self.constants[:], self.inputs[:], self.clock[:] = arrays
+            self.evaluate(float(self.clock[TIME]))
+            self.save_state()
+            self._stepper.take_cache(cache)
+
+        return go_back
 
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
         # The functions of events are built on first use, and slow at their first call.

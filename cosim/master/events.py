@@ -66,6 +66,8 @@ class Indicators:
     def load(self, last_crossing: Ticks, bracket: tuple[Array, Array]) -> None:
         self.crossed()
         self.accept()
+        self._recent.clear()
+        self._crossings.clear()
         if len(bracket[0]) == len(self._accepted):
             self.last_crossing, self._bracket = last_crossing, bracket
 

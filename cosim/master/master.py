@@ -85,6 +85,12 @@ class Master:
             self.accept(smooth=False)
             self.started = True
 
+    def reschedule(self, actions: Iterable[Action]) -> None:
+        """Take these actions in place of those that wait, once a saved state has been loaded."""
+        self.agenda, self._recovery = Agenda(actions, self.access), Recovery(self.loops, self.instant)
+        self.agenda.look_ahead(self.wiring.nodes, self.now, smooth=False)
+        self.on_event = self._unsettled = False
+
     def run(self, stop: float) -> Iterator[float]:
         """Yield each accepted instant from now to `stop`; an event's twice, before and after."""
         return (self.time for _ in self.course(to_ticks(stop)))

@@ -4,7 +4,8 @@ Signals go by name, so that a later release can read them. What the loops have l
 they are laid out as before; it makes the numbers the same to the bit, and without it they agree to the tolerance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import astuple
 from typing import Any
 
@@ -23,12 +24,32 @@ def at_rest(master: Master) -> bool:
 
 
 def save_master(master: Master) -> dict[str, Any]:
-    wiring, loops, components = master.wiring, master.loops, {}
-    for node in wiring.nodes:
+    components = {}
+    for node in master.wiring.nodes:
         try:
             components[node.name] = node.component.serialise()
         except CosimError as error:
             raise node.blame(error) from error.__cause__
+    return _with_components(master, components)
+
+
+def bookmark_master(master: Master) -> Callable[[], None] | None:
+    """A call that brings this master back to where it stands, if all its components can come along."""
+    components = {node.name: node.component.bookmark() for node in master.wiring.nodes}
+    if None in components.values():
+        return None
+    saved = deepcopy(_with_components(master, {}))
+
+    def go_back() -> None:
+        for node in master.wiring.nodes:
+            node.component.messages.clear()
+        load_master(master, deepcopy(saved) | {"components": components})
+
+    return go_back
+
+
+def _with_components(master: Master, components: dict[str, bytes]) -> dict[str, Any]:
+    wiring, loops = master.wiring, master.loops
     counts = master.now, master.steps, master.rejected_steps, master.events
     return {
         "signals": labelled(wiring.slots, wiring.signals[: len(wiring.slots)]),
@@ -59,7 +80,7 @@ def load_master(master: Master, saved: dict[str, Any]) -> None:
 def _load_system(saved: dict[str, Any], wiring: Wiring, loops: Sequence[Loop], now: Ticks) -> None:
     fill(wiring.signals[: len(wiring.slots)], list(wiring.slots), saved["signals"])
     for loop in loops:
-        loop.guess[:] = loop.answer()
+        loop.guess[:], loop.sweep.trial_pending = loop.answer(), False
         loop.iteration.forget()
         loop.iteration.remember(now, smooth=False)
         if _key(loop) in saved["loops"]:
@@ -68,10 +89,10 @@ def _load_system(saved: dict[str, Any], wiring: Wiring, loops: Sequence[Loop], n
     for node in wiring.nodes:
         if node.name not in saved["components"]:
             raise InputError(f"the checkpoint has no component '{node.name}'", remedy="Run without --resume.")
-        component = node.component
+        component, state = node.component, saved["components"][node.name]
         node.feed(wiring.signals)
         try:
-            component.deserialise(saved["components"][node.name])
+            state() if callable(state) else component.deserialise(state)
         except CosimError as error:
             raise node.blame(error) from error.__cause__
         component.outputs[:] = node.published

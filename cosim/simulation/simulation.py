@@ -12,6 +12,7 @@ import msgspec
 
 from cosim.assembly.assemble import assemble
 from cosim.assembly.hosts import build_elsewhere
+from cosim.assembly.replanning import Replanner
 from cosim.assessment.judge import Judge
 from cosim.core.component import Component
 from cosim.core.errors import CosimError, InputError, RunError
@@ -21,6 +22,7 @@ from cosim.core.variables import Array, Variable
 from cosim.fmi import text_signals
 from cosim.fmi.repairs import noting_repairs
 from cosim.master import Master, Member
+from cosim.master.access import Probe
 from cosim.master.compiled_steps import blocks
 from cosim.master.instant import LogEntry
 from cosim.master.subsystem import grouped
@@ -61,6 +63,7 @@ class Simulation:
         folder: Path | None = None,
         distrusted: Collection[str] = (),
         first_release: bool = False,
+        replanner: Replanner | None = None,
     ) -> None:
         """Bridges record what they receive in `folder`. The FMUs in `distrusted` are never rolled back.
 
@@ -68,7 +71,7 @@ class Simulation:
         """
         self.scenario = scenario
         self._dropped = self._dropped_warnings = 0
-        self.plan = plan = assemble(scenario.document, scenario.origin, processes=processes)
+        self.plan = plan = assemble(scenario.document, scenario.origin, processes=processes, replanner=replanner)
         tell_fmus(plan, scenario.document, distrusted, first_release=first_release)
         note_corrections(plan)
         if first_release:
@@ -199,10 +202,13 @@ class Simulation:
         """Step to the stop as fast as may be, yielding rows of the time and these signals until the next block."""
         judge, width = self.judge, 1 + len(names)
         probe = self.master.access.probe([*names, *(judge.signals if judge else ())])
-        for rows in blocks(self.master, stop or self.scenario.document.run.stop, probe, singly=singly):
+        for rows in self._stepped(stop or self.scenario.document.run.stop, probe, singly):
             yield rows[: judge.look(rows[:, 0], rows[:, width:]) if judge else None, :width]
             if self.stopped:
                 return
+
+    def _stepped(self, stop: float, probe: Probe, singly: bool) -> Iterator[Array]:
+        return blocks(self.master, stop, probe, singly=singly)
 
     @property
     def stopped(self) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cosim.assembly.replanning import Switches
 from cosim.assessment.synchronism import SPREAD_LIMIT
 from cosim.scenario.scenario import Scenario
 from cosim.studies.critical_time.search import longest_clearing, search_critical_time
@@ -9,6 +10,7 @@ from cosim.studies.screening.outages import Outage
 from cosim.studies.screening.result import ScreenedCase
 from cosim.studies.trials.engine import finish
 from cosim.studies.trials.faults import Contingency, chosen_fault
+from cosim.studies.trials.reuse import expect
 from cosim.studies.trials.trial import Trial, run_trial
 
 
@@ -24,11 +26,14 @@ class Method:
     longest: float | None
     known: frozenset[str]
     """Warnings about the scenario as a whole, which no case repeats."""
+    switches: Switches
+    """All that the outages throw."""
 
 
 def judge_case(scenario: Scenario, argument: tuple[Outage | None, Method]) -> ScreenedCase:
     """With no outage, the case is the scenario's own events."""
     outage, method = argument
+    expect(method.switches)
     if method.rank != "critical-time" and method.clearing_time is None:
         row = _margin(scenario, Trial({}))
     else:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from cosim.assembly.events import fault_admittance
+from cosim.assembly.replanning import Shunt, Switches
 from cosim.core.errors import InputError
 from cosim.core.listing import listing
 from cosim.core.text import read_text
@@ -24,6 +26,14 @@ class Outage:
     name: str
     """As a list would give it."""
     fault: Contingency
+    bus: int
+    branch: int | None = None
+    """The position in the case of the one that opens."""
+
+
+def thrown_by(outages: Sequence[Outage], reactance: float) -> Switches:
+    faults = frozenset(Shunt.of(fault_admittance("", each.bus, complex(0.0, reactance))) for each in outages)
+    return Switches(faults, frozenset(each.branch for each in outages if each.branch is not None))
 
 
 def written_outages(given: Iterable[str | os.PathLike[str]]) -> list[tuple[str, str]]:
@@ -96,7 +106,7 @@ class Outages:
             yield from self._branch(position, [self._grid.bus(int(match["bus"])).number] if match["bus"] else [])
         elif re.fullmatch(BUS, text):
             bus = self._grid.bus(int(text)).number
-            yield Outage(str(bus), replacing_events(f"bus {bus}", self._fault(bus)))
+            yield Outage(str(bus), replacing_events(f"bus {bus}", self._fault(bus)), bus)
         else:
             raise InputError("it can't be read", remedy=_REMEDY)
 
@@ -106,14 +116,14 @@ class Outages:
         name = "-".join(map(str, opened))
         for bus in buses or (branch.from_bus, branch.to_bus):
             fault = replacing_events(f"bus {bus}, opening {name}", self._fault(bus) | {"open": opened})
-            yield Outage(f"{bus}:{name}", fault)
+            yield Outage(f"{bus}:{name}", fault, bus, position)
 
     def _generator(self, generator: Generator) -> Outage:
         name, bus = unit_name(generator), self._grid.terminal(generator)
         if name not in self._units:
             raise InputError(f"{name} is not simulated as a machine", remedy="Give it a machine model.")
         trip = {"at": 0.0, "do": "trip", "generator": [generator.bus, generator.id]}
-        return Outage(name, replacing_events(f"bus {bus}, tripping {name}", self._fault(bus), trip))
+        return Outage(name, replacing_events(f"bus {bus}, tripping {name}", self._fault(bus), trip), bus)
 
     def _fault(self, bus: int) -> dict[str, Any]:
         return {"bus": bus, "x": self._reactance}

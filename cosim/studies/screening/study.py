@@ -20,7 +20,7 @@ from cosim.studies.files import CaseFiles, digest, needs_this_process, relocated
 from cosim.studies.folder import output_folder
 from cosim.studies.screening.journal import Journal
 from cosim.studies.screening.judge import Method, judge_case
-from cosim.studies.screening.outages import EVERY_OUTAGE, Outage, Outages, written_outages
+from cosim.studies.screening.outages import EVERY_OUTAGE, Outage, Outages, thrown_by, written_outages
 from cosim.studies.screening.ranking import RANKS, conclude
 from cosim.studies.screening.report import write_screening
 from cosim.studies.screening.result import ScreenedCase, Screening
@@ -105,6 +105,7 @@ def screen(
         scan=scan,
         longest=longest,
         known=frozenset(warnings),
+        switches=thrown_by([each for each in listed if each], reactance),
     )
     cases = [(outage, setting) for setting in settings for outage in listed]
 

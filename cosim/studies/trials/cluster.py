@@ -140,6 +140,7 @@ class _Guest(Workers):
         return relocated(super()._variant(changes), self._places, Path(self._folder.name))
 
     def close(self) -> None:
+        super().close()
         self._folder.cleanup()
 
 

@@ -52,6 +52,7 @@ class Engine:
 
     def __exit__(self, *_: object) -> None:
         self._processes.close()
+        self._here.close()
 
     def width(self) -> int:
         """How many trials would now run at once."""

@@ -19,6 +19,7 @@ from cosim.simulation.devices import with_coupling
 from cosim.simulation.simulation import Simulation
 from cosim.simulation.unstable_start import unstable_start
 from cosim.studies.report import warning_lines
+from cosim.studies.trials.reuse import started
 
 _LOSSES = {
     "synchronism": "loses synchronism",
@@ -112,7 +113,7 @@ def judged_by(scenario: Scenario, standard: str | None) -> Scenario:
 def run_trial(scenario: Scenario, trial: Trial) -> Outcome:
     """Stops at a loss of synchronism. No calm swing rules out a later loss, so a stable trial runs to the end."""
     try:
-        with Simulation(scenario.changed(trial.changes | {"run.record": []})) as simulation:
+        with started(scenario.changed(trial.changes | {"run.record": []})) as simulation:
             return _observe(simulation, trial)
     except CosimError as error:
         return Outcome(failure=str(error))

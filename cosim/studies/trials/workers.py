@@ -19,6 +19,7 @@ from cosim.core.errors import CosimError, InputError
 from cosim.core.memo import Memo
 from cosim.core.user_code import describe_exception
 from cosim.scenario.scenario import Scenario
+from cosim.studies.trials.reuse import Reuse
 
 Answer = TypeVar("Answer")
 
@@ -45,7 +46,7 @@ class Workers:
     """Runs tasks in this process. Its subclasses run them elsewhere."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self._memo = scenario, Memo()
+        self.scenario, self._memo, self._reuse = scenario, Memo(), Reuse()
 
     def run(self, tasks: Sequence[Task[Answer]]) -> Iterator[tuple[int, Answer | Lost]]:
         """Each task's position and answer, as they finish."""
@@ -53,7 +54,7 @@ class Workers:
 
     def perform(self, task: Task[Answer]) -> Answer | Lost:
         try:
-            with self._memo.in_use():
+            with self._memo.in_use(), self._reuse.in_use():
                 return task.function(self._variant(task.changes), task.argument)
         except CosimError as error:
             return Lost(str(error))
@@ -65,6 +66,7 @@ class Workers:
 
     def close(self) -> None:
         """End whatever was started."""
+        self._reuse.close()
 
 
 def job_count(jobs: int | None) -> int:
