@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -135,6 +136,9 @@ class _Player(Component):
 
     def deserialise(self, state: bytes) -> None:
         self._pass(unpack(state))
+
+    def bookmark(self) -> Callable[[], None]:
+        return partial(self._pass, self._passed)
 
     def linearise(self, t: float, outputs: Indices) -> Linear | None:
         return Linear.from_dense([], np.zeros((len(self.outputs), 0)))

@@ -11,7 +11,7 @@ from cosim.core.component import Component, Message
 from cosim.core.toml import TomlFile
 from cosim.core.variables import Array, Variable
 from cosim.grid import areas
-from cosim.grid.admittance import Circuit
+from cosim.grid.admittance import Circuit, fed_buses
 from cosim.grid.ports import NetworkLayout, Port
 
 from .network import Network
@@ -35,7 +35,7 @@ class _AreaSwitchgear(Switchgear):
     def configure(self, values: Array) -> Configuration:
         self.values, fed = np.split(values.copy(), [len(self.own)])
         alone = super().configure(self.values)
-        from_outside = np.isin(alone.island, alone.island[self.border_buses[fed > 0.5]]) & ~self._circuit.isolated
+        from_outside = fed_buses(alone.island, self.border_buses[fed > 0.5]) & ~self._circuit.isolated
         return replace(alone, live=alone.live | from_outside)
 
     def describe_change(self, before: Configuration, after: Configuration) -> Iterator[Message]:

@@ -18,6 +18,7 @@ from cosim.grid.admittance import Circuit
 from cosim.grid.ports import NetworkLayout
 
 from .compiled import CompiledNetwork, runtime
+from .factors import Factoriser
 from .meters import Meters
 from .saving import restore_inputs, save_inputs
 from .solver import Solve, Solver
@@ -66,6 +67,7 @@ class Network(Component, Buildable):
         self._meters.write_to(self.outputs[pairs + len(status) :])
         self._begun = self._on_trial = False
         self._accepted_angles: Array | None = None
+        self._factoriser = Factoriser()
         self._prepared: dict[bytes, _Factorised] = {}
         self._prepared_messages: dict[bytes, list[Message]] = {}
         self._take_up(self._factorise(configuration))
@@ -191,7 +193,8 @@ class Network(Component, Buildable):
         return status_values(configuration)
 
     def _factorise(self, configuration: Configuration) -> _Factorised:
-        solver = Solver(configuration.matrix, configuration.live & ~configuration.bolted, configuration.injection)
+        free = configuration.live & ~configuration.bolted
+        solver = Solver(configuration.matrix, free, configuration.injection, self._factoriser)
         status = self._status_values(configuration, solver)
         if code := runtime():
             self._meters.switch(configuration.two_ports)

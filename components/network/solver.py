@@ -6,10 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from cosim.core.errors import RunError
+from cosim.core.variables import Indices
 from cosim.grid.admittance import Mask, Matrix, Phasors
+
+from .factors import Factoriser
 
 Solve: TypeAlias = Callable[[], object]
 
@@ -22,22 +23,13 @@ _COLUMNS_AT_ONCE = 64
 class Solver:
     """`injection` (buses × ports) takes the ports' currents to the buses. Buses not `free` are at zero."""
 
-    def __init__(self, matrix: Matrix, free: Mask, injection: Matrix) -> None:
-        keep = sparse.diags_array(free.astype(complex), format="csr")
-        held = sparse.diags_array((~free).astype(complex), format="csr")
-        self.injection = keep @ injection
-        try:
-            self.factors = splu(
-                (keep @ matrix @ keep + held).tocsc(),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.1,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError:
-            raise RunError(
-                "the voltages are not determined: an island has no path to ground, or is in resonance",
-                remedy="Check the impedances of its sources and shunts.",
-            ) from None
+    def __init__(self, matrix: Matrix, free: Mask, injection: Matrix, factorise: Factoriser) -> None:
+        self.injection = _masked(injection, free[_rows(injection)])
+        if not free.all():
+            rows = _rows(matrix)
+            matrix = _masked(matrix, free[rows] & free[matrix.indices])
+            matrix.data[~free[rows] & (rows == matrix.indices)] = 1
+        self.factors = factorise(matrix)
 
     def bind(self, reading: Matrix, currents: Phasors, voltages: Phasors) -> Solve:
         """A call that fills `voltages` with `reading`·V, for whatever `currents` then holds."""
@@ -59,3 +51,12 @@ class Solver:
             columns = slice(first, first + _COLUMNS_AT_ONCE)
             transfer[:, columns] = reading @ self.factors.solve(self.injection[:, columns].toarray())
         return transfer
+
+
+def _rows(matrix: Matrix) -> Indices:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def _masked(matrix: Matrix, kept: Mask) -> Matrix:
+    """The other entries keep their places, as zeros."""
+    return sparse.csr_array((np.where(kept, matrix.data, 0), matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -8,13 +8,14 @@ from scipy import sparse
 
 from cosim.core.component import Message
 from cosim.core.variables import Array, Indices, Variable
-from cosim.grid.admittance import Circuit, Mask, Matrix, Phasors, name_buses
+from cosim.grid.admittance import Circuit, Mask, Matrix, Phasors, fed_buses, name_buses
 from cosim.grid.ports import NetworkLayout, branch_name
 
 
 @dataclass(frozen=True)
 class Configuration:
     matrix: Matrix
+    """Its entries stand in the same places for every setting."""
     injection: Matrix
     """Buses × ports: where each port's current enters."""
     reading: Matrix
@@ -50,6 +51,33 @@ def status_values(configuration: Configuration) -> Array:
     return np.array([*configuration.source_islands, configuration.faulted, *configuration.conducting], dtype=float)
 
 
+class _Branches:
+    """What follows from the breakers alone. A fault or a trip leaves all of it as it is."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit, size, f, t = circuit, circuit.size, circuit.from_bus, circuit.to_bus
+        self._all_closed = circuit.two_ports(np.ones(len(f), dtype=bool))
+        buses = np.arange(size)
+        places = np.concatenate([f, f, t, t, buses]) * size + np.concatenate([f, t, f, t, buses])
+        places, entries = np.unique(places, return_inverse=True)
+        self._entries, self._diagonal = np.split(entries, [4 * len(f)])
+        self._columns = (places % size).astype(np.int32)
+        self._starts = np.searchsorted(places, size * np.arange(size + 1)).astype(np.int32)
+        self._closed: Mask | None = None
+
+    def switch(self, closed: Mask) -> None:
+        if self._closed is None or not np.array_equal(closed, self._closed):
+            self._closed, self.island = closed, self._circuit.islands(closed)
+            self.two_ports: Phasors = np.where(closed, self._all_closed, 0)
+            self._values = np.zeros(len(self._columns), dtype=complex)
+            np.add.at(self._values, self._entries, self.two_ports.ravel())
+
+    def matrix(self, grounded: Phasors) -> Matrix:
+        values = self._values.copy()
+        values[self._diagonal] += self._circuit.shunt + grounded
+        return sparse.csr_array((values, self._columns, self._starts), shape=(self._circuit.size,) * 2)
+
+
 class Switchgear:
     """The network's discrete inputs, and the configuration that their values give."""
 
@@ -67,6 +95,10 @@ class Switchgear:
         self._switched = np.array(layout.switched_branches, dtype=np.intp)
         self._shed = circuit.positions(layout.shed_buses)
         self._loads = circuit.load_admittances(case)
+        self._branches = _Branches(circuit)
+        places = np.arange(len(ports)), self.port_buses
+        self._reading = sparse.csr_array((np.ones(len(ports), dtype=complex), places), shape=(len(ports), circuit.size))
+        self._injection = self._reading.T.tocsr()
 
         switched = [case.branches[position] for position in layout.switched_branches]
         switches = [
@@ -96,18 +128,20 @@ class Switchgear:
             + circuit.total(self.port_buses, connected * self._norton)
             + circuit.total(self._shunt_buses, scale * self._shunts)
         )
-        island = circuit.islands(closed)
+        branches, every_port = self._branches, self._injection
+        branches.switch(closed)
+        island = branches.island
         source_islands = island[self.port_buses[self._sources]]
         bolted = np.zeros(circuit.size, dtype=bool)
         bolted[self._shunt_buses[self._bolted & (scale != 0)]] = True
-        places = self.port_buses, np.arange(ports)
+        injection = connected[every_port.indices], every_port.indices, every_port.indptr
         return Configuration(
-            matrix=circuit.matrix(closed, grounded),
-            injection=sparse.csr_array((connected, places), shape=(circuit.size, ports)),
-            reading=sparse.csr_array((np.ones_like(connected), places[::-1]), shape=(ports, circuit.size)),
-            two_ports=circuit.two_ports(closed),
+            matrix=branches.matrix(grounded),
+            injection=sparse.csr_array(injection, shape=every_port.shape),
+            reading=self._reading,
+            two_ports=branches.two_ports,
             island=island,
-            live=np.isin(island, source_islands[online]) & ~circuit.isolated,
+            live=fed_buses(island, self.port_buses[self._sources[online]]) & ~circuit.isolated,
             bolted=bolted,
             source_islands=np.where(online, 1 + source_islands, -1 - np.arange(len(online))),
             faulted=bool(np.any(self._faults & (scale != 0))),
@@ -122,8 +156,10 @@ class Switchgear:
             yield Message(f"de-energised, with no source left: {name_buses(numbers[lost])}", warning=True)
         if (regained := after.live & ~before.live).any():
             yield Message(f"energised: {name_buses(numbers[regained])}")
+        if np.array_equal(before.island, after.island):
+            return
         throughout = before.live & after.live
-        old, new = np.unique([before.island[throughout], after.island[throughout]], axis=1)
+        old, new = np.divmod(np.unique((before.island * len(numbers) + after.island)[throughout]), len(numbers))
 
         def smaller_parts(labels: Indices, island: Indices) -> str:
             parts = sorted((numbers[throughout & (island == label)] for label in labels), key=len)

@@ -8,7 +8,7 @@ import numpy as np
 from cosim.assembly.textbook import is_classical
 from cosim.core.errors import InputError, suggest
 from cosim.core.variables import Array, Indices
-from cosim.grid.admittance import Circuit, Mask, Phasors
+from cosim.grid.admittance import Circuit, Mask, Phasors, fed_buses
 from cosim.grid.ports import branch_name
 from cosim.grid.shifts import phase_offsets
 from cosim.master.access import Access
@@ -143,10 +143,10 @@ class JudgedGrid:
             members = np.flatnonzero(online & (fed == label))
             weights = self.inertia[members] if self.inertia[members].all() else 1.0 * (self.inertia[members] == 0)
             islands.append(Island(members, weights / weights.sum(), labels == label))
-        live = np.isin(labels, fed[online])
+        live = fed_buses(labels, self.machine_buses[online])
         # A unit's own step-up transformer is part of it, and leaves with it.
         live[self._terminals] &= switches[self._terminal_switches] > 0.5
-        return Topology(islands, live, live & ~np.isin(labels, labels[self._fault_buses[faults != 0]]), closed, online)
+        return Topology(islands, live, live & ~fed_buses(labels, self._fault_buses[faults != 0]), closed, online)
 
     def load(self, buses: Mask) -> float:
         """The MW that these buses' loads drew at the start."""

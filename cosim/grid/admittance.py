@@ -99,6 +99,13 @@ class Circuit:
         return connected_components(graph, directed=False)[1].astype(np.intp)
 
 
+def fed_buses(islands: Indices, sources: Indices) -> Mask:
+    """Those that share an island with one of the buses at these positions."""
+    has_source = np.zeros(len(islands), dtype=bool)
+    has_source[islands[sources]] = True
+    return has_source[islands]
+
+
 def name_buses(numbers: Sequence[int] | NDArray[np.int64], most: int = 12) -> str:
     """Such as `buses 2, 7 and 8`, for a message."""
     words = [str(number) for number in numbers[:most]]

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from functools import cached_property
 
-import numpy as np
 from msgspec.structs import replace
 
-from cosim.grid.admittance import Circuit
+from cosim.grid.admittance import Circuit, fed_buses
 from cosim.grid.case import Case
 from cosim.grid.ports import NetworkLayout, branch_name
+
+_MOST_KEPT = 16
 
 
 def without_isolation(case: Case) -> Case:
@@ -31,6 +32,7 @@ class Topology:
 
     def __init__(self, layout: NetworkLayout) -> None:
         self._layout = layout
+        self._fed: dict[frozenset[str], frozenset[int]] = {}
 
     @cached_property
     def starts(self) -> dict[str, float]:
@@ -47,17 +49,22 @@ class Topology:
         return Circuit(self._layout.case)
 
     @cached_property
-    def _fed(self) -> dict[frozenset[str], frozenset[int]]:
-        return {frozenset(): frozenset(bus.number for bus in self._layout.case.buses if bus.voltage)}
+    def _fed_at_start(self) -> frozenset[int]:
+        return frozenset(bus.number for bus in self._layout.case.buses if bus.voltage)
 
     def fed(self, thrown: Iterable[str]) -> frozenset[int]:
         """The numbers of the live buses, while these switches are not as they started."""
-        if (key := frozenset(thrown)) not in self._fed:
+        if not (key := frozenset(thrown)):
+            return self._fed_at_start
+        if key not in self._fed:
+            # A screening asks about thousands of outages, each of them once.
+            if len(self._fed) == _MOST_KEPT:
+                del self._fed[next(iter(self._fed))]
             circuit, closed = self._circuit, self._circuit.in_service.copy()
             closed[[self._branches[name] for name in key if name in self._branches]] ^= True
             sources = [port.bus for port in self._layout.ports if port.source and f"{port.name}.trip" not in key]
-            islands = circuit.islands(closed)
-            self._fed[key] = frozenset(circuit.numbers[np.isin(islands, islands[circuit.positions(sources)])].tolist())
+            fed = fed_buses(circuit.islands(closed), circuit.positions(sources))
+            self._fed[key] = frozenset(circuit.numbers[fed].tolist())
         return self._fed[key]
 
     def closable(self, switches: Iterable[str]) -> set[str]:

@@ -10,7 +10,7 @@ from cosim.studies.critical_time.search import EXPECTED_TRIALS, SCAN, TOLERANCE,
 from cosim.studies.folder import output_folder
 from cosim.studies.trials.engine import Engine, Progress
 from cosim.studies.trials.faults import chosen_fault
-from cosim.studies.trials.trial import judged_by, vet
+from cosim.studies.trials.trial import growing_modes, judged_by
 
 
 def cct(
@@ -38,10 +38,11 @@ def cct(
     longest = None if longest is None else seconds("longest", longest)
     chosen = chosen_fault(scenario, None if fault is None else whole_number("fault", fault))
     longest = check_search(scenario, chosen, tolerance, scan, longest)
-    vet(scenario.changed(chosen.cleared_after(longest)))
+    growing = growing_modes(scenario.changed(chosen.cleared_after(longest)))
     with Engine(scenario, progress, jobs) as engine, output_folder(out) as folder:
         search = search_critical_time(scenario, chosen, longest, tolerance, scan, width=engine.width)
         [(result, outcomes)] = engine.run([search], expected=EXPECTED_TRIALS)
+    result.warnings[:0] = growing
     if folder:
         write_cct(folder, result, outcomes)
     return result

@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim.assembly.case import bare_grid
 from cosim.core.errors import InputError
-from cosim.grid.admittance import Circuit
+from cosim.grid.admittance import Circuit, fed_buses
 from cosim.scenario.scenario import Scenario
 from cosim.scenario.schema import Clear, Close, Event, Fault, Open, SizeFault, Trip
 from cosim.studies.trials.trial import Trial
@@ -139,7 +139,7 @@ def _isolation(scenario: Scenario, fault: Fault, cleared: float) -> tuple[float,
         if t >= fault.at and isinstance(event, Open | Trip):
             touched[index + 1] = buses
         islands = circuit.islands(circuit.conducting(closed))
-        section = set(circuit.numbers[np.isin(islands, islands[circuit.numbers == fault.bus])].tolist())
+        section = set(circuit.numbers[fed_buses(islands, np.flatnonzero(circuit.numbers == fault.bus))].tolist())
         if touched and not any(each.bus in section for each in units):
             return t, {number for number, buses in touched.items() if section.intersection(buses)}
     return math.inf, set()

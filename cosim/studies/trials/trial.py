@@ -77,6 +77,12 @@ def vet(scenario: Scenario) -> None:
         pass
 
 
+def growing_modes(scenario: Scenario) -> list[str]:
+    """Vet it, and give the warning that it is unstable with no event, if it is."""
+    with _vetted(scenario) as simulation:
+        return warning_lines(unstable_start(simulation))
+
+
 def survey(scenario: Scenario) -> tuple[Plan, list[str]]:
     """Vet it, and give the warnings that every trial would have. Those cost a search of its modes."""
     with _vetted(scenario) as simulation:
