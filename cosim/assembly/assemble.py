@@ -29,7 +29,9 @@ from cosim.scenario.origin import Origin
 from cosim.scenario.schema import CaseTable, Document
 
 
-def assemble(document: Document, origin: Origin, *, processes: bool = False, replanner: Replanner | None = None) -> Plan:
+def assemble(
+    document: Document, origin: Origin, *, processes: bool = False, replanner: Replanner | None = None
+) -> Plan:
     plan, table = Plan(warnings=list(origin.warnings), processes=processes), document.case
     grid, zip_loads = None, {}
     case = scenario_case(table, origin) if table else None

@@ -92,10 +92,11 @@ class Replanner:
         plan_events(document.event, document.run.stop, origin, grid, zip_loads, own)
         if not set(grid.layout.switched_branches).issubset(built.switched_branches):
             return None
-        # They are taken in order, so that those at one bus add up with the same rounding.
-        present, names = iter(built.admittances), {}
+        # Those at one bus are taken in order, so that they add up with the same rounding.
+        buses, names = {each.bus for each in grid.layout.admittances}, {}
+        present = {bus: iter([each for each in built.admittances if each.bus == bus]) for bus in buses}
         for wanted in grid.layout.admittances:
-            found = next((each for each in present if each.bus == wanted.bus and _alike(each, wanted)), None)
+            found = next((each for each in present[wanted.bus] if Shunt.of(each) == Shunt.of(wanted)), None)
             if found is None:
                 return None
             names[f"network.{wanted.name}.on"] = f"network.{found.name}.on"
@@ -106,10 +107,6 @@ class Replanner:
         warnings = list(self._plan.warnings)
         warnings[self._warnings] = own.warnings
         return replace(self._plan, actions=actions, warnings=warnings)
-
-
-def _alike(one: SwitchedAdmittance, other: SwitchedAdmittance) -> bool:
-    return Shunt.of(one) == Shunt.of(other)
 
 
 def _built_in(events: list[Event]) -> tuple[bool, list[Any]]:

@@ -28,3 +28,9 @@ def test_a_run_tells_it_too(events):
     # A swing grows at -D/4H.
     assert f"doubles every {math.log(2) / (10 / 20):.2g} s" in logged(cosim.run(study(-10, *events)), "scenario")
     assert "no event" not in logged(cosim.run(study(0, *events)), "scenario")
+
+
+def test_cct_tells_it_too():
+    told = [cosim.cct(study(damping, fault(1, 0.1)), scan=0.2, tolerance=0.1).warnings for damping in (-10, 0)]
+    assert "unstable with no event" in told[0][0]
+    assert not any("no event" in each for each in told[1])
