@@ -76,7 +76,8 @@ class Replanner:
     @property
     def switches(self) -> Switches:
         """All that the network has."""
-        assert (layout := self._plan.layout)
+        layout = self._plan.layout
+        assert layout
         faults = frozenset(Shunt.of(each) for each in layout.admittances if each.fault)
         return Switches(faults, frozenset(layout.switched_branches))
 

@@ -24,7 +24,7 @@ from cosim.studies.trials.reuse import Reuse
 
 Answer = TypeVar("Answer")
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "COSIM_THREADS"), "1")
 
 
 @dataclass(frozen=True)

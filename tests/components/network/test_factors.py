@@ -82,7 +82,8 @@ def test_a_start_whose_pivots_lie_off_the_diagonal():
     factorise = Factoriser()
     for corner in (0.0, 0.01):
         matrix = sparse.csr_array(full([[corner, 1j, 1], [2j, corner, 1], [1, 1, 1e-3]]))
-        assert isinstance(factors := factorise(matrix), Refactorised)
+        factors = factorise(matrix)
+        assert isinstance(factors, Refactorised)
         assert not np.array_equal(factors.perm_r, factors.perm_c)
         assert_solves(factors, matrix.toarray())
 

@@ -78,11 +78,13 @@ def text():
     header = ["Rule", "Runs ended", "Verdict", "Margin, by 0.01°", "A criterion's result", "Its figure, by 1 %"]
     return f"""
 A study ends a trial at its first pole slip. The first {len(SEEDS)} cases of the campaign above were run both as a trial
-and to {STOP:g} s, and {len(rows)} of them solve to that time. Of those, {len(slipped)} slip. The number whose trial differs
-from the whole run in its verdict, instability, margin or any criterion is **{sum(row.trial_differs for row in rows)}**.
+and to {STOP:g} s, and {len(rows)} of them solve to that time. Of those, {len(slipped)} slip.
+The number whose trial differs from the whole run in its verdict, instability, margin or any criterion is
+**{sum(row.trial_differs for row in rows)}**.
 
-No stable trial ends early. The table shows why: each rule ends a run at the first of {", ".join(f"{t:g}" for t in LOOKS)} s
-at which it holds, and the columns count the runs in which that changes what a screening reports.
+No stable trial ends early. The table shows why: each rule ends a run at the first of
+{", ".join(f"{t:g} s" for t in LOOKS)} at which it holds. The other columns count the runs in which that
+changes what a screening reports.
 
 {table(header, cells)}
 """
