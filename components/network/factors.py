@@ -17,10 +17,10 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from cosim.core.errors import RunError
 from cosim.core.native import library
+from cosim.core.variables import Indices
 from cosim.grid.admittance import Matrix, Phasors
 
 _Columns: TypeAlias = "sparse.csc_array[Any]"
-_Places: TypeAlias = NDArray[np.int32]
 
 _PIVOTING = 0.1
 """An order is chosen so that each pivot is at least this share of every entry below it."""
@@ -36,8 +36,8 @@ class Refactorised:
 
     L: _Columns
     U: _Columns
-    perm_r: _Places
-    perm_c: _Places
+    perm_r: Indices
+    perm_c: Indices
     _code: ctypes.CDLL
 
     def solve(self, right: Phasors) -> Phasors:
@@ -50,7 +50,7 @@ class Refactorised:
         return x[self.perm_c]
 
 
-Factors: TypeAlias = "Refactorised | SuperLU[np.complex128]"
+Factors: TypeAlias = "Refactorised | SuperLU[Any]"
 
 
 class Factoriser:
@@ -72,7 +72,7 @@ class Factoriser:
         return _superlu(columns)
 
 
-def _superlu(matrix: _Columns) -> "SuperLU[np.complex128]":
+def _superlu(matrix: _Columns) -> "SuperLU[Any]":
     try:
         return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=_PIVOTING, options={"SymmetricMode": True})
     except RuntimeError:
@@ -83,7 +83,7 @@ def _superlu(matrix: _Columns) -> "SuperLU[np.complex128]":
 
 
 class _Pattern:
-    def __init__(self, code: ctypes.CDLL, matrix: Matrix, perm_r: _Places, perm_c: _Places) -> None:
+    def __init__(self, code: ctypes.CDLL, matrix: Matrix, perm_r: Indices, perm_c: Indices) -> None:
         self._code, self._orders, size = code, (perm_r, perm_c), matrix.shape[0]
         places = np.repeat(perm_r, np.diff(matrix.indptr)), perm_c[matrix.indices]
         # Each entry holds, from 1 up, where its value stands in the matrix as it is given.

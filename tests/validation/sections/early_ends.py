@@ -82,9 +82,9 @@ and to {STOP:g} s, and {len(rows)} of them solve to that time. Of those, {len(sl
 The number whose trial differs from the whole run in its verdict, instability, margin or any criterion is
 **{sum(row.trial_differs for row in rows)}**.
 
-No stable trial ends early. The table shows why: each rule ends a run at the first of
-{", ".join(f"{t:g} s" for t in LOOKS)} at which it holds. The other columns count the runs in which that
-changes what a screening reports.
+No stable trial ends early, and the table shows why. Each rule is tried at {", ".join(f"{t:g} s" for t in LOOKS)},
+and ends the run as soon as it holds. The last four columns count the runs in which that changes what a screening
+reports.
 
 {table(header, cells)}
 """
