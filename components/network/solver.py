@@ -39,7 +39,7 @@ class Solver:
         injection, solve = self.injection, self.factors.solve
 
         def solve_sparse() -> None:
-            voltages[:] = reading @ solve(np.asarray(injection @ currents))
+            voltages[:] = np.asarray(reading @ solve(np.asarray(injection @ currents)))
 
         return solve_sparse
 
