@@ -28,21 +28,20 @@ class CompiledNetwork:
         self,
         code: ctypes.CDLL,
         solver: Solver,
+        pieces: Pieces,
         meters: Meters,
         port_buses: Indices,
         currents: Phasors,
         voltages: Phasors,
         team: Team,
     ) -> None:
-        factors = solver.factors
         weights = np.asarray(solver.injection.sum(axis=0), dtype=complex)
-        pieces = Pieces(code, factors.L, factors.U, factors.perm_r[port_buses], weights, factors.perm_c[port_buses])
-        places, series = pieces.places[factors.perm_c], np.array(meters.series, dtype=np.int64)
+        places, series = pieces.places, np.array(meters.series, dtype=np.int64)
         buses, metered = len(places), meters.ends.shape[1]
         # Kept, because the struct holds only their addresses.
         self._team = team
         self._arrays = (
-            *(pieces.table, pieces.lower, pieces.upper, pieces.injections, pieces.inverse_diagonal, currents),
+            *(pieces.table, *pieces.filled(solver.factors, weights), currents),
             np.ascontiguousarray(meters.two_ports),
             *(places[port_buses], places, np.ascontiguousarray(places[meters.ends]), series),
             *(np.zeros(buses, dtype=complex), voltages, np.zeros(2 * metered, dtype=complex)),

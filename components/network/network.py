@@ -19,8 +19,9 @@ from cosim.grid.admittance import Circuit
 from cosim.grid.ports import NetworkLayout
 
 from .compiled import CompiledNetwork, runtime
-from .factors import Factoriser
+from .factors import Factoriser, Refactorised
 from .meters import Meters
+from .pieces import Pieces
 from .saving import restore_inputs, save_inputs
 from .solver import Solve, Solver
 from .switching import Configuration, Switchgear, status_values, status_variables
@@ -67,6 +68,7 @@ class Network(Component, Buildable):
         self._status = self.outputs[pairs : pairs + len(status)]
         self._meters.write_to(self.outputs[pairs + len(status) :])
         self._team = current_team()
+        self._usual_pieces: Pieces | None = None
         self._begun = self._on_trial = False
         self._accepted_angles: Array | None = None
         self._factoriser = Factoriser()
@@ -201,7 +203,12 @@ class Network(Component, Buildable):
         if code := runtime():
             self._meters.switch(configuration.two_ports)
             buses = self._switchgear.port_buses
-            compiled = CompiledNetwork(code, solver, self._meters, buses, self._currents, self._voltages, self._team)
+            if isinstance(solver.factors, Refactorised):
+                pieces = self._usual_pieces = self._usual_pieces or Pieces(code, solver.factors, buses)
+            else:
+                pieces = Pieces(code, solver.factors, buses)
+            ports = buses, self._currents, self._voltages
+            compiled = CompiledNetwork(code, solver, pieces, self._meters, *ports, self._team)
             return _Factorised(configuration, status, compiled.solve, compiled.observe, compiled)
         every_bus = sparse.csr_array(sparse.eye_array(len(configuration.live), dtype=np.complex128))
         solve_buses = solver.bind(every_bus, self._currents, self._meters.voltages)

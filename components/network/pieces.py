@@ -6,7 +6,7 @@ currents and voltages involve only their ancestors, which are called reached; th
 """
 
 import ctypes
-from typing import TYPE_CHECKING, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,69 +14,83 @@ from numpy.typing import NDArray
 from cosim.core.variables import Indices
 from cosim.grid.admittance import Phasors
 
-if TYPE_CHECKING:
-    from scipy.sparse import csc_array, csc_matrix
+from .factors import Factors
 
 _ENTRY = np.dtype([("row", np.int32), ("column", np.int32), ("value", np.complex128)])
 _PIECES, _FEWEST_ENTRIES = 32, 20_000
 
-Triangle: TypeAlias = "csc_array[np.complex128] | csc_matrix[np.complex128]"
-Numbers: TypeAlias = NDArray[np.integer]
-Entries: TypeAlias = NDArray[np.void]
+
+class _Entries(NamedTuple):
+    rows: NDArray[np.int32]
+    columns: NDArray[np.int32]
+    sources: NDArray[np.int32]
+    """Where each one's value stands in its matrix."""
+
+    def chosen(self, which: Indices) -> "_Entries":
+        return _Entries(*(each[which] for each in self))
+
+    def with_values(self, values: Phasors) -> NDArray[np.void]:
+        """`Entry` of network.c."""
+        entries = np.empty(len(values), dtype=_ENTRY)
+        entries["row"], entries["column"], entries["value"] = self.rows, self.columns, values
+        return entries
 
 
 class Pieces:
-    """The lists of network.c. `places` says where each unknown of the factors lies in its vector."""
+    """The layout of network.c, which holds for all factors of one pattern."""
 
-    def __init__(
-        self, code: ctypes.CDLL, lower: Triangle, upper: Triangle, port_rows: Indices, weights: Phasors, read: Indices
-    ) -> None:
-        """Each port's current enters one of `port_rows` with a weight. `read` are the unknowns that the ports see."""
-        inverse = 1 / upper.diagonal()
-        (l_rows, l_columns, l_values), (u_rows, u_columns, u_values) = _off_diagonal(lower), _off_diagonal(upper)
-        buses, low, high = len(inverse), np.concatenate([l_columns, u_rows]), np.concatenate([l_rows, u_columns])
+    def __init__(self, code: ctypes.CDLL, factors: Factors, port_buses: Indices) -> None:
+        (lower, _), (upper, diagonal) = (_split(each.indices, each.indptr) for each in (factors.L, factors.U))
+        buses, port_rows = len(diagonal), factors.perm_r[port_buses]
+        low, high = np.concatenate([lower.columns, upper.rows]), np.concatenate([lower.rows, upper.columns])
         height, piece = np.empty((2, buses), dtype=np.int32)
         reached = np.zeros(buses, dtype=bool)
-        reached[port_rows] = reached[read] = True
+        reached[port_rows] = reached[factors.perm_c[port_buses]] = True
         sizes = buses, len(low), max(_FEWEST_ENTRIES, len(low) // _PIECES)
         arrays = low, high, np.empty(4 * buses + len(low), dtype=np.int32), height, piece, reached
         code.network_tree(*map(ctypes.c_int64, sizes), *(ctypes.c_void_p(each.ctypes.data) for each in arrays))
 
         self.count, levels = int(piece.max()) + 1, int(height.max()) + 1
         half = 2 * piece.astype(np.int64) + ~reached
-        order = _sorting(half)
-        self.places = np.empty(buses, dtype=np.int64)
-        self.places[order] = np.arange(buses)
-        self.inverse_diagonal = inverse[order]
+        order, places = _sorting(half), np.empty(buses, dtype=np.int32)
+        places[order] = np.arange(buses)
+        self._diagonal = diagonal[order]
+        self.places = places[factors.perm_c].astype(np.int64)
+        """Where each bus's voltage lies in the vector that is solved for."""
 
-        def listed(rows: Numbers, columns: Numbers, values: Phasors, level: Numbers) -> tuple[Entries, Indices]:
+        def listed(entries: _Entries, columns: NDArray[np.int32], level: Indices | int) -> _Entries:
             """By their rows' pieces, and there by level, so that neighbours seldom wait for each other."""
-            halves = half[rows]
-            chosen = _sorting(halves * levels + level)
-            entries = np.empty(len(chosen), dtype=_ENTRY)
-            entries["row"], entries["column"] = self.places[rows[chosen]], columns[chosen]
-            entries["value"] = values[chosen]
-            return entries, starts(halves)
+            placed = _Entries(places[entries.rows], columns, entries.sources)
+            return placed.chosen(_sorting(half[entries.rows] * levels + level))
 
         def starts(halves: Indices) -> Indices:
             return np.concatenate([[0], np.bincount(halves, minlength=2 * self.count + 1).cumsum()]).reshape(-1, 2)
 
-        fed = reached[l_columns]
-        l_rows, l_columns, l_values = l_rows[fed], l_columns[fed], l_values[fed]
-        self.lower, lower_starts = listed(l_rows, self.places[l_columns], l_values, height[l_columns])
-        downwards = levels - 1 - height[u_columns]
-        self.upper, upper_starts = listed(u_rows, self.places[u_columns], inverse[u_rows] * u_values, downwards)
-        ports = np.arange(len(port_rows))
-        self.injections, port_starts = listed(port_rows, ports, -weights, np.zeros_like(ports))
+        lower, ports = lower.chosen(np.flatnonzero(reached[lower.columns])), np.arange(len(port_rows), dtype=np.int32)
+        self._lower = listed(lower, places[lower.columns], height[lower.columns])
+        self._upper = listed(upper, places[upper.columns], levels - 1 - height[upper.columns])
+        self._injections = listed(_Entries(port_rows, ports, ports), ports, 0)
+        lower_starts, upper_starts, port_starts = (starts(half[rows]) for rows in (lower.rows, upper.rows, port_rows))
         self.table = np.column_stack([starts(half), lower_starts[:, 0], upper_starts, port_starts[:, 0]])
         """`Piece` of network.c."""
 
+    def filled(self, factors: Factors, weights: Phasors) -> tuple[NDArray[np.generic], ...]:
+        """The two triangles, the ports' currents with the weights by which they enter, and the diagonal's inverse."""
+        lower, upper = factors.L.data, factors.U.data
+        inverse = 1 / upper[self._diagonal]
+        return (
+            self._lower.with_values(lower[self._lower.sources]),
+            self._upper.with_values(inverse[self._upper.rows] * upper[self._upper.sources]),
+            self._injections.with_values(-weights[self._injections.sources]),
+            inverse,
+        )
 
-def _off_diagonal(triangle: Triangle) -> tuple[Numbers, Numbers, Phasors]:
-    rows = triangle.indices.astype(np.int32)
-    columns = np.repeat(np.arange(triangle.shape[1], dtype=np.int32), np.diff(triangle.indptr))
-    kept = rows != columns
-    return rows[kept], columns[kept], triangle.data[kept]
+
+def _split(rows: Indices, column_starts: Indices) -> tuple[_Entries, Indices]:
+    """A triangle's entries off its diagonal, and where those on it stand."""
+    columns = np.repeat(np.arange(len(column_starts) - 1, dtype=np.int32), np.diff(column_starts))
+    entries = _Entries(rows.astype(np.int32), columns, np.arange(len(rows), dtype=np.int32))
+    return entries.chosen(np.flatnonzero(rows != columns)), np.flatnonzero(rows == columns)
 
 
 def _sorting(keys: Indices) -> Indices:
