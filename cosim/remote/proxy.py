@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from cosim.core.component import Component
 from cosim.core.elsewhere import Elsewhere, Expected
-from cosim.core.errors import RunError, StepRejectedError
+from cosim.core.errors import InputError, RunError, StepRejectedError
 from cosim.core.python_slips import ELSEWHERE, differs
 from cosim.core.slopes import Pattern
 from cosim.core.variables import Array
@@ -103,8 +103,14 @@ class Proxy(Elsewhere):
         return f"{ELSEWHERE} is not undone with a step" if differs(stepped) else ""
 
     def wait(self) -> None:
-        if self._channel.busy:
+        if not self._channel.busy:
+            return
+        try:
             self._take(self._channel.receive())
+        except InputError:
+            # The expected call never came, since another component refused it first.
+            if not self._expected:
+                raise
 
     def save_state(self) -> None:
         self._trial = None
