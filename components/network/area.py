@@ -12,7 +12,7 @@ from cosim.core.component import Component, Message
 from cosim.core.toml import TomlFile
 from cosim.core.variables import Array, Variable
 from cosim.grid import areas
-from cosim.grid.admittance import Circuit, Phasors
+from cosim.grid.admittance import Circuit, Phasors, fed_buses
 from cosim.grid.ports import NetworkLayout, Port
 
 from .network import Network
@@ -39,7 +39,7 @@ class _AreaSwitchgear(Switchgear):
     def configure(self, values: Array) -> Configuration:
         self.values, fed = np.split(values.copy(), [len(self.own)])
         alone = super().configure(self.values)
-        from_outside = np.isin(alone.island, alone.island[self.border_buses[fed > 0.5]]) & ~self._circuit.isolated
+        from_outside = fed_buses(alone.island, self.border_buses[fed > 0.5]) & ~self._circuit.isolated
         return replace(alone, live=alone.live | from_outside)
 
     def describe_change(self, before: Configuration, after: Configuration) -> Iterator[Message]:
@@ -66,6 +66,9 @@ class Area(Network):
 
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
         """An area's switchgear holds its last setting, so it can't work out the coming ones."""
+
+    def bookmark(self) -> None:
+        """Nor can it go back to an earlier one."""
 
     def respond(self, currents: Phasors) -> Phasors:
         """The voltages at all ports that these currents at the border add."""
