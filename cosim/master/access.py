@@ -31,11 +31,15 @@ class Probe:
     def __call__(self) -> Array:
         for fetch in self._fetches:
             fetch()
+        self.observe()
+        return self.converted(self._signals.take(self.slots))
+
+    def observe(self) -> None:
+        """Bring the lazy ones up to date, but for those of nodes that are apart."""
         for node in self.lazy:
             if not node.apart:
                 node.component.observe()
                 node.published[:] = node.component.outputs
-        return self.converted(self._signals.take(self.slots))
 
     def converted(self, values: Array) -> Array:
         """From what stands in `slots` to the signals: an input has its connection's gain and offset."""
@@ -102,7 +106,10 @@ class Access:
                 raise parameter.node.blame(error) from error.__cause__
 
     def check_finite(self) -> None:
-        if not np.isfinite(self._outputs).all() and (problem := self.first_not_finite()):
+        # Those that are apart check their own.
+        parts = [node.published for node in self._running_order if not node.apart] if self._wiring.readers else None
+        outputs = self._outputs if parts is None else np.concatenate([np.zeros(0), *parts])
+        if not np.isfinite(outputs).all() and (problem := self.first_not_finite()):
             raise RunError(problem, remedy="Check that component's parameters and inputs.")
 
     def first_not_finite(self) -> str:

@@ -12,7 +12,7 @@ from cosim.core.time import Ticks, to_ticks
 from cosim.core.variables import Array
 from cosim.master.access import Probe
 from cosim.master.loops.compiled_iteration import CompiledIteration
-from cosim.master.master import Master
+from cosim.master.master import Master, Shortcut
 from cosim.master.native import runtime
 from cosim.master.native.ahead import MOST_ROWS
 from cosim.master.own_step import RunAhead
@@ -68,8 +68,7 @@ class CompiledSteps:
                 entry.iteration = loop.iteration.address
             entry.first = end
             entry.end = end = end + self._node_table.strides[0] * len(loop.sweep.order)
-        width = 1 + len(probe.slots)
-        self._rows = np.zeros((max(1, min(MOST_ROWS, _MOST_VALUES // width)), width))
+        self._rows = np.zeros((_rows_in_a_block(probe), 1 + len(probe.slots)))
         self._state = _State(
             step=master.control.step,
             n_loops=len(loops),
@@ -133,6 +132,18 @@ class CompiledSteps:
         return self._rows[:taken], Outcome(state.outcome)
 
 
+def _rows_in_a_block(probe: Probe) -> int:
+    return max(1, min(MOST_ROWS, _MOST_VALUES // (1 + len(probe.slots))))
+
+
+def _steps_apart(master: Master, probe: Probe) -> Shortcut | None:
+    if not master.wiring.readers:
+        return None
+    from cosim.master.steps_apart import steps_apart
+
+    return steps_apart(master, probe, _rows_in_a_block(probe))
+
+
 def blocks(master: Master, stop: float, probe: Probe, *, singly: bool = False) -> Iterator[Array]:
     """The instants of `master.run`, as blocks of rows: the time, then the probe's signals. Each lasts until the next.
 
@@ -140,7 +151,7 @@ def blocks(master: Master, stop: float, probe: Probe, *, singly: bool = False) -
     `singly` makes each block one row, and never steps ahead of it.
     """
     row = np.zeros((1, 1 + len(probe.slots)))
-    shortcut = None if singly else steps_ahead(master, probe) or CompiledSteps(master, probe)
+    shortcut = None if singly else _steps_apart(master, probe) or steps_ahead(master, probe) or CompiledSteps(master, probe)
     for rows in master.course(to_ticks(stop), shortcut):
         if rows is None:
             rows, row[0, 0], row[0, 1:] = row, master.time, probe()

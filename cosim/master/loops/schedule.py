@@ -47,10 +47,11 @@ def _loop(wiring: Wiring, members: list[Node], feeders: dict[Node, set[Node]], t
         wiring.signals[slots[name]] = source.variable.start or target.variable.start
     sources = np.array([wiring.slot(name) for name in names], dtype=np.intp)
     sweep = Sweep(wiring.signals, members, feeders)
-    if names and any(isinstance(node.component, Party) and node.component.takes_orders for node in members):
+    if names and any(isinstance(node.component, Party) for node in members):
         from cosim.master.loops.lockstep.loop import LockstepLoop
 
-        return LockstepLoop(sweep, wiring, feeders, room, sources, names, tolerance)
+        if LockstepLoop.pays(sweep, len(names)):
+            return LockstepLoop(sweep, wiring, feeders, room, sources, names, tolerance)
     if names and any(node.component.deferred for node in members):
         from cosim.master.loops.parallel import ParallelLoop
 

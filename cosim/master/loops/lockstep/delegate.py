@@ -1,54 +1,82 @@
 """The master's side of one party."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cosim.core.component import Component
-from cosim.core.errors import RunError
+from cosim.core.errors import CosimError, RunError
 from cosim.core.party import Party
 from cosim.core.variables import Array, Indices, Interface, Variable
 from cosim.master.loops.lockstep import orders
 from cosim.master.loops.lockstep.orders import of_positions, of_values
 from cosim.master.loops.lockstep.share import PRODUCTS
-from cosim.master.wiring import Member, Node
+from cosim.master.wiring import Member, Node, Wiring
+
+
+class Selection(NamedTuple):
+    number: int
+    size: int
+
+
+@dataclass
+class _Reading:
+    selection: Selection
+    take: Callable[[Array], object]
+    sent: bool = False
 
 
 class Delegate(Component):
     """Takes a party's turn in a sweep, with only the signals that cross. Orders that give nothing ride on the next."""
 
-    def __init__(
-        self, whole: Node, first: int, signals: Array, heard: Indices, told: Indices, kept: Indices, room: slice
-    ) -> None:
-        """The party's outputs begin at the slot `first`. `heard` are its inputs, and `told` its outputs, that cross.
-
-        `kept` has the slots of its share's outputs, and `room` those of the loop's guesses.
-        """
+    def __init__(self, whole: Node, wiring: Wiring, room: slice, sources: Indices) -> None:
+        """The loop has its guesses in the slots `room`, for the outputs in the slots `sources`."""
         assert isinstance(whole.component, Party)
-        super().__init__(Interface(inputs=(Variable(""),) * len(heard)))
         self.whole, self.party, self.deferred = whole, whole.component, whole.component.deferred
-        self.slots, self._signals, self._told = range(first, first + len(whole.published)), signals, first + told
+        self._signals = signals = wiring.signals
+        discrete = np.array([each.discrete for node in wiring.nodes for each in node.component.interface.outputs])
+        self._first = first = sum(len(node.published) for node in wiring.nodes[: wiring.nodes.index(whole)])
+        self._varying = np.zeros(len(signals), dtype=bool)
+        """The slots of its own outputs that a step changes."""
+        self._varying[first:][: len(whole.published)] = ~discrete[first:][: len(whole.published)]
+
+        needed = np.zeros(len(signals), dtype=bool)
+        for node in wiring.nodes:
+            needed[node.sources[_converted(node)] if node is whole else node.sources] = True
+        kept = self._varying[sources] & ~needed[room]
+        needed[sources[~kept]] = True
+        self.share = np.flatnonzero(kept)[np.argsort(sources[kept])]
+        """Those of the loop's signals that it keeps to itself."""
+        self._told = np.flatnonzero(self._varying & needed)
+
+        place, crossing = np.full(len(signals), -1), np.zeros(len(signals), dtype=bool)
+        place[room.start + self.share] = np.arange(len(self.share))
+        crossing[: len(discrete)], crossing[room] = ~discrete, ~kept
+        heard, guessed = np.flatnonzero(crossing[whole.sources]), np.flatnonzero(place[whole.sources] >= 0)
+        lists = heard, self._told - first, sources[self.share] - first, guessed, place[whole.sources[guessed]]
+        self.riding: list[orders.Order] = [orders.Arrange(*map(of_positions, lists))]
+        driving = whole.sources[whole.sources < len(discrete)]
+        self.switches = driving[discrete[driving]]
+        """The slots of the discrete outputs that it reads, and gets only when it takes over."""
+
+        super().__init__(Interface(inputs=(Variable(""),) * len(heard)))
         self.node = Node(Member(whole.name, self))
         self.node.sources = whole.sources[heard]
         if whole.conversion:
             self.node.conversion = whole.conversion[0][heard], whole.conversion[1][heard]
-        self.riding: list[orders.Order] = []
+        meant = np.arange(len(signals))
+        meant[room] = sources
+        self._meant = meant[self.node.sources]
         self.report = np.zeros(0)
         self._passes, self._stepping, self._selections = 0, False, 0
-        self._room, self._kept, self._heard = room, kept, heard
+        self._reading: _Reading | None = None
 
-    def arrange(self, share: Indices, sources: Indices) -> None:
-        """`share` has the places of its signals among the loop's `sources`, in the order of their outputs."""
-        self.share, first = share, self.slots.start
-        meant = np.arange(len(self._signals))
-        meant[self._room] = sources
-        self._meant = meant[self.node.sources]
-        place = np.full(len(self._signals), -1)
-        place[self._room.start + share] = np.arange(len(share))
-        read = place[self.whole.sources]
-        guessed = np.flatnonzero(read >= 0)
-        lists = self._heard, self._told - first, self._kept - first, guessed, read[guessed]
-        self.riding.append(orders.Arrange(*map(of_positions, lists)))
+    def holds(self, slots: Indices) -> np.ndarray:
+        """Which of these are out of date while the loop is apart."""
+        return self._varying[slots]
 
     def predict(self, time: int) -> None:
         self.riding.append(orders.Predict(time))
@@ -60,23 +88,42 @@ class Delegate(Component):
             misses *= self.node.conversion[0]
         self.riding.append(orders.Accept(time, afresh, of_values(misses)))
 
-    def select(self, slots: Indices) -> orders.Read:
+    def select(self, slots: Indices) -> Selection:
         self._selections += 1
-        self.riding.append(orders.Select(self._selections, of_positions(slots - self.slots.start)))
-        return orders.Read(self._selections)
+        self.riding.append(orders.Select(self._selections, of_positions(slots - self._first)))
+        return Selection(self._selections, len(slots))
 
-    def send(self, order: orders.Order) -> None:
-        given, self.riding = [*self.riding, order], []
+    def read(self, selection: Selection, take: Callable[[Array], object]) -> None:
+        """Have these outputs read now, and given to `take` when the next answer comes."""
+        assert not self._reading
+        self.riding.append(orders.Read(selection.number))
+        self._reading = _Reading(selection, take)
+
+    @property
+    def owes_reading(self) -> bool:
+        return self._reading is not None
+
+    def send(self, *last: orders.Order) -> None:
+        given, self.riding = [*self.riding, *last], []
+        if self._reading:
+            if self._reading.sent:  # Its answer went down with a failed pass.
+                given.insert(0, orders.Repeat())
+            self._reading.sent = True
         self.party.order(orders.encode(given))
 
-    def receive(self, sizes: Sequence[int]) -> list[Array]:
+    def receive(self, *sizes: int) -> list[Array]:
         """The answer, in parts of these sizes."""
         self.party.wait()
-        answer, parts, first = self.party.answer, [], 0
-        if len(answer) != sum(sizes):
-            raise RunError(f"a reply is malformed: it has {len(answer)} numbers, not {sum(sizes)}")
+        answer, reading, parts = self.party.answer, self._reading, []
+        first = reading.selection.size if reading else 0
+        if len(answer) != first + sum(sizes):
+            raise RunError(f"a reply is malformed: it has {len(answer)} numbers, not {first + sum(sizes)}")
+        if reading:
+            reading.take(answer[:first])
+            self._reading = None
         for size in sizes:
-            parts.append(answer[first : (first := first + size)])
+            parts.append(answer[first : first + size])
+            first += size
         return parts
 
     def do_step(self, t: float, h: float) -> None:
@@ -88,13 +135,47 @@ class Delegate(Component):
     def wait(self) -> None:
         if self._stepping:
             self._stepping = False
-            self._signals[self._told], self.report = self.receive([len(self._told), PRODUCTS + self._passes])
+            self._signals[self._told], self.report = self.receive(len(self._told), PRODUCTS + self._passes)
 
     def restore_state(self) -> None:
         self.riding.append(orders.Undo())
 
     def save_state(self) -> None:
-        """The loop orders that, since it knows the time."""
+        """The loop calls `accept`, since it knows the time."""
 
     def evaluate(self, t: float) -> None:
         raise AssertionError("an instant is solved with all signals at the master")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except CosimError as error:
+            raise self.node.blame(error) from error.__cause__
+
+
+def ask(delegates: Sequence[Delegate], take: Callable[[Delegate], object], *last: orders.Order) -> None:
+    """All start at once, those elsewhere first. After a failure, no answer is left for a later request to read."""
+    try:
+        for each in sorted(delegates, key=lambda each: not each.deferred):
+            with each.blamed():
+                each.send(*last)
+        for each in delegates:
+            with each.blamed():
+                take(each)
+    except CosimError:
+        for each in delegates:
+            with suppress(CosimError):
+                each.party.wait()
+        raise
+
+
+def fetch(delegates: Sequence[Delegate]) -> None:
+    """The readings that they owe."""
+    ask([each for each in delegates if each.owes_reading], Delegate.receive)
+
+
+def _converted(node: Node) -> Indices:
+    """Its inputs whose connections have a gain or an offset."""
+    gains, offsets = node.conversion or (np.ones(0), np.zeros(0))
+    return np.flatnonzero((gains != 1) | (offsets != 0))

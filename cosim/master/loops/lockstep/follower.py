@@ -24,7 +24,7 @@ class Follower(Party):
         self._lazy = np.array([each.lazy for each in interface.outputs], dtype=bool)
         self._selections: dict[int, tuple[Places, bool]] = {}
         self._share: Share | None = None
-        self._mixed_inputs: Array | None = None
+        self._mixed_inputs, self._last_read = np.zeros(0), np.zeros(0)
 
     @abstractmethod
     def _step(self, t: float, h: float) -> None:
@@ -86,7 +86,10 @@ class Follower(Party):
                 self._follow(values(misses), share.answer)
                 share.remember(time, afresh=afresh)
             case orders.Read(number):
-                return [self._read(*self._selections[number])]
+                self._last_read = self._read(*self._selections[number])
+                return [self._last_read]
+            case orders.Repeat():
+                return [self._last_read]
             case orders.Select(number, outputs):
                 self._selections[number] = self._selection(positions(outputs))
             case orders.TakeOver(inputs, times, history):
@@ -108,7 +111,7 @@ class Follower(Party):
 
     def _pass(self, share: Share, order: orders.Pass) -> Sequence[Array]:
         heard = self._given[share.passes] = values(order.heard)
-        if share.passes and self._mixed_inputs is not None:
+        if share.passes:
             self._follow(heard - self._mixed_inputs, share.guess)
         self._heard.put(heard)
         self._guessed.put(share.guess.take(self._guessed_from))

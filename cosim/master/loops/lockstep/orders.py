@@ -68,7 +68,7 @@ class Accept(_Order):
 
 
 class Select(_Order):
-    """Names some outputs, by their rising positions, for later readings."""
+    """Names some outputs, by their positions, for later readings."""
 
     number: int
     outputs: bytes
@@ -80,11 +80,15 @@ class Read(_Order):
     number: int
 
 
+class Repeat(_Order):
+    """Gives what the last `Read` gave."""
+
+
 class HandBack(_Order):
     """Gives all outputs, the share's guess and its history."""
 
 
-Order: TypeAlias = Arrange | TakeOver | Predict | Mix | Undo | Pass | Accept | Select | Read | HandBack
+Order: TypeAlias = Arrange | TakeOver | Predict | Mix | Undo | Pass | Accept | Select | Read | Repeat | HandBack
 _DECODER = msgspec.msgpack.Decoder(list[Order])
 
 
