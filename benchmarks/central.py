@@ -9,10 +9,10 @@ from measuring import COSIM, show, timed
 REPEATS = 5
 
 
-def measure(*flags):
+def measure():
     """The least seconds of stepping and of the whole command, and how many times real time that stepping is."""
     with tempfile.TemporaryDirectory() as folder:
-        runs = [timed(*COSIM, "run", "statcom-smes", "--json", "--out", folder, *flags) for _ in range(REPEATS)]
+        runs = [timed(*COSIM, "run", "statcom-smes", "--json", "--out", folder) for _ in range(REPEATS)]
     summaries = [json.loads(output) for _, output in runs]
     stepping = min(summary["solve_seconds"] for summary in summaries)
     return stepping, min(seconds for seconds, _ in runs), summaries[0]["end_time"] / stepping
@@ -24,8 +24,6 @@ def main():
     show("stepping", f"{stepping:.3f} s, {speed:.0f} × real time", "at least 50 ×", speed >= 50)
     figures = f"{whole:.2f} s, {whole / imports:.1f} × the import of CasADi and SciPy"
     show("whole command", figures, "under 2 s", whole < 2)
-    stepping, whole, speed = measure("--processes")
-    print(f"With --processes: stepping {stepping:.2f} s, {speed:.1f} × real time; whole command {whole:.2f} s")
 
 
 if __name__ == "__main__":

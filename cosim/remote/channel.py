@@ -46,7 +46,7 @@ class Channel:
         self.busy = False
         """A request has had no reply yet."""
         self.timeout = math.inf
-        """The seconds that a request may take."""
+        """The seconds that a request may take, for each step that it asks for."""
         self.fellows: list[Channel] = []
         """The run's channels. The loss of any ends the wait for this one."""
         self.ledger = Ledger()
@@ -117,10 +117,11 @@ class Channel:
             if fellow is not self and not fellow._socket.closed:
                 fellow._check_not_lost(where=f"component '{fellow.name}'")
         waited = perf_counter() - self._sent
-        if waited > self.timeout:
+        allowed = self.timeout * max((call.count for call in self._request.calls), default=1)
+        if waited > allowed:
             self._end()
             raise RunError(
-                f"{self._title} gave no answer for {self.timeout:g} s {self._task()}, and was ended",
+                f"{self._title} gave no answer for {allowed:g} s {self._task()}, and was ended",
                 remedy="If the component is only slow, raise its timeout.",
             ) from None
         if waited > self._report_after:
@@ -147,4 +148,5 @@ class Channel:
     def _task(self) -> str:
         if not self._request.calls:
             return "while starting" if self._request.build is None else "while loading"
-        return "in " + " or ".join(dict.fromkeys(call.method for call in self._request.calls))
+        methods = ("do_step" if call.method in ("do_steps", "slopes") else call.method for call in self._request.calls)
+        return "in " + " or ".join(dict.fromkeys(methods))

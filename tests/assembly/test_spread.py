@@ -92,7 +92,7 @@ def test_kundur_with_an_area_in_a_process():
 
 def test_generators_and_network_in_processes():
     whole = scenario("new-england", fault(16, 0.08, (16, 17)), trip(0.15, 32), stop=0.3)
-    _, many = compare(whole, {"case.generators_at": ["process", "master"], "case.network_at": "process"}, 1e-10)
+    _, many = compare(whole, {"case.generators_at": ["process", "master"], "case.network_at": "process"}, 1e-6)
     places = {each.name: each.place for each in many.summary.components}
     assert places == {"gen.share1": "process", "gen.share2": "master", "network": "process"}
 

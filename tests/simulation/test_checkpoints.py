@@ -13,6 +13,7 @@ import cosim
 from cosim.simulation import checkpoints, run
 from support import program
 from support.scenarios import fault, scenario
+from support.sessions import distance, in_sessions
 
 PYTHON_LAG = """
 import collections, cosim
@@ -48,7 +49,7 @@ RESTRUCTURED = scenario(
 
 def assert_resumes(study, folder, at=0.35, **options):
     study = cosim.Scenario(study)
-    unbroken = cosim.run(study)
+    unbroken = cosim.run(study, **options)
     cosim.run(study.changed({"run.stop": at, "run.checkpoint": 10.0}), out=folder, **options)
     resumed = cosim.run(study, out=folder, resume=True, **options)
     assert_same(resumed, unbroken)
@@ -75,6 +76,24 @@ def test_a_resumed_run_equals_an_unbroken_one(study, compiled, tmp_path, monkeyp
 
 def test_also_across_processes(tmp_path):
     assert_resumes(CENTRAL.changed({"run.stop": 0.5}), tmp_path, processes=True)
+
+
+@pytest.mark.parametrize(
+    ("study", "plain"),
+    [(CENTRAL, ()), (CENTRAL, "all"), (RESTRUCTURED, ()), (CENTRAL.changed({"component.coil.step": 0.001}), ())],
+    ids=["looking ahead", "learning slopes", "restructured", "own step"],
+)
+def test_what_the_exchange_has_learnt_is_resumed(study, plain, tmp_path):
+    with in_sessions(plain):
+        assert_resumes(cosim.Scenario(study).changed({"run.stop": 0.7}), tmp_path, at=0.555, processes=True)
+
+
+@pytest.mark.parametrize("first", [False, True])
+def test_a_checkpoint_is_resumed_in_other_places(first, tmp_path):
+    with in_sessions():
+        cosim.run(CENTRAL.changed({"run.stop": 0.35, "run.checkpoint": 10.0}), out=tmp_path, processes=first)
+        resumed = cosim.run(CENTRAL, out=tmp_path, resume=True, processes=not first)
+    assert distance(resumed, cosim.run(CENTRAL)) < 1e-4
 
 
 def with_lag(folder, name, **keys):
@@ -178,7 +197,7 @@ def test_a_lost_local_worker_is_restarted(on_disk, tmp_path, monkeypatch):
     study = CENTRAL.changed({"run.checkpoint": 0.1, "component.facts.at": "process"})
     result = cosim.run(study, out=tmp_path if on_disk else None)
     assert killed
-    assert_same(result, cosim.run(CENTRAL))
+    assert_same(result, cosim.run(CENTRAL.changed({"component.facts.at": "process"})))
     assert ["restarted" in event.text and "facts" in event.text for event in result.events if event.warning] == [True]
 
 

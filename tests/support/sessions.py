@@ -53,3 +53,8 @@ def in_sessions(plain=()):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(local, "local_workers", workers)
         yield requests
+
+
+def distance(result, other):
+    """The largest difference in any signal, as a share of one plus its size."""
+    return max((abs(result[name] - other[name]) / (1 + abs(other[name]))).max() for name in other.names)

@@ -6,6 +6,7 @@ from validation.sections import central_case
 
 import cosim
 from support.scenarios import acting, drift, logged
+from support.sessions import distance
 
 CENTRAL = cosim.Scenario("statcom-smes")
 
@@ -43,12 +44,14 @@ def test_too_small_a_coil_runs_empty_and_the_converter_bypasses(coil, central):
     assert result.time[-1] == 5
 
 
-def test_one_process_and_many_give_the_same_numbers(central):
-    spread = cosim.run(CENTRAL, processes=True)
+def test_many_processes_are_as_near_the_exact_coupling_as_one_in_few_round_trips(central):
+    spread, exact = cosim.run(CENTRAL, processes=True), cosim.run(CENTRAL.changed({"run.coupling_tolerance": 1e-11}))
     assert {component.place for component in spread.summary.components} == {"process"}
-    assert spread.events == central.events
-    for name in central.names:
-        np.testing.assert_allclose(spread[name], central[name], rtol=0, atol=1e-10, err_msg=name)
+    assert [event.text for event in spread.events] == [event.text for event in central.events]
+    assert np.abs(spread.time - exact.time).max() <= np.abs(central.time - exact.time).max() < 1e-6
+    assert distance(spread, exact) <= distance(central, exact) < 1e-4
+    assert spread.summary.exchange.round_trips_per_step < 1
+    assert central.summary.exchange is None
 
 
 def test_the_idle_devices_do_not_drift():

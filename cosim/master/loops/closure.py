@@ -124,7 +124,7 @@ class Closure:
             self._close(block)
 
     def _learn(self, block: Block, change: Array, surprise: Array, weights: Array) -> None:
-        """Broyden's update, projected so that it keeps what the last few showed (Gay and Schnabel 1978)."""
+        """Broyden's update, projected so that it keeps what the last few showed."""
         scaled = change * weights
         fresh = scaled - block.directions.dot(scaled).dot(block.directions)
         if fresh.dot(fresh) < _NEW_DIRECTION**2 * scaled.dot(scaled):

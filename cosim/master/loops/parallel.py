@@ -139,7 +139,11 @@ class ParallelLoop(Loop):
         self._lookahead_rest.count(count)
 
     def _look_ahead(self, t: float, h: float, target: Ticks) -> Array:
-        if not self.lookahead or self._calm < _CALM_STEPS or len(past := self._forecast.even_past(target)) < _CALM_STEPS:
+        if (
+            not self.lookahead
+            or self._calm < _CALM_STEPS
+            or len(past := self._forecast.even_past(target)) < _CALM_STEPS
+        ):
             return _NONE
         if self._lookahead_rest.left or not self._is_calm():
             return _NONE
