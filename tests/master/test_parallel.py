@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.core.registry import Blueprint
 from cosim.core.slopes import Pattern
+from cosim.equations import Model, inport, lag, outport, parameter
+from cosim.equations.batch import Batch
 from cosim.master.loops import parallel
 from cosim.master.loops.forecast import Forecast
 from cosim.scenario.scenario import Scenario
@@ -182,8 +183,16 @@ def test_a_paced_run_has_its_workers_prepare():
 
 def test_the_slopes_of_a_batch_take_the_tries_of_one_unit():
     """The trapezoidal rule gives a lag's step the slope K·h/(2·T + h)."""
-    units = {f"u{index}": {"K": 1.0 + index, "T": 0.1} for index in range(40)}
-    batch = Blueprint("lag", units=units).build()
+
+    class Lag(Model):
+        K = parameter("gain")
+        u = inport("input")
+        y = outport("output")
+
+        def equations(self):
+            self.y = lag("y", self.K * self.u, 0.1)
+
+    batch = Batch(Lag, {f"u{index}": {"K": 1.0 + index} for index in range(40)})
     batch.initialise(0.0)
     batch.save_state()
     pattern = Pattern(batch.parts(), range(40), range(40))

@@ -87,8 +87,10 @@ class ParallelLoop(Loop):
         """The count of passes when the present trial was solved, its best signals, and whether by looking ahead."""
         self._settled_on: bytes | None = None
         """What was given when rounds solved the last instant, in which all saw the final discrete signals."""
-        self._miss: tuple[float, Array] | None = None
-        """The length of an earlier trial of this step, and how far its forecast was off."""
+        self._tried = False
+        """Whether this step has had a trial."""
+        self._misses: dict[float, Array] = {}
+        """How far the forecast was off in the earlier trials of this step, by their lengths."""
 
     @staticmethod
     def pays(sweep: Sweep, wiring: Wiring) -> bool:
@@ -122,6 +124,7 @@ class ParallelLoop(Loop):
             super().step(t, h, target)
         else:
             self._solved = self.sweep.count, best, ahead
+        self._tried = True
 
     def ready(self, now: Ticks, step: Ticks) -> Array:
         """The trails of the coming steps that it can solve by looking ahead."""
@@ -156,14 +159,16 @@ class ParallelLoop(Loop):
         signals = self._signals
         guess, discrete = self.guess.copy(), signals.take(self._discrete)
         forecast = start = signals.take(self._slots) if target is None else self._forecast.at(target)
-        if self._miss and target is not None:
-            start = forecast + self._miss[1] * min(1.0, h / self._miss[0])
-        best = self._rounds.solve(t, h, start)
+        if self._misses and target is not None:
+            nearest = min(self._misses, key=lambda length: abs(length - h))
+            start = forecast + self._misses[nearest] * min(1.0, h / nearest)
+        # A second trial may be in search of a state event. Indicators follow the guesses, and must not waver.
+        best = self._rounds.solve(t, h, start, finely=self._tried)
         if best is None:
             self.guess[:], signals[self._discrete] = guess, discrete
             self._rounds_rest.fail()
         elif target is not None:
-            self._miss = h, best - forecast
+            self._misses[h] = best - forecast
         return best
 
     def evaluate(self, t: float, *, again: bool = False) -> None:
@@ -201,7 +206,7 @@ class ParallelLoop(Loop):
             self._was_given = self._signals.take(self._given).tobytes()
         self._rounds_rest.count(1)
         self._lookahead_rest.count(1)
-        self._solved = self._miss = None
+        self._solved, self._misses, self._tried = None, {}, False
         super().accept(now, smooth)
 
     def save(self) -> tuple[Any, ...]:
@@ -211,7 +216,7 @@ class ParallelLoop(Loop):
         return self._layout(), self._closure.save(), self._forecast.save(), lookahead, own
 
     def load(self, saved: tuple[Any, ...] | None, now: Ticks) -> None:
-        self._solved = self._miss = None
+        self._solved, self._misses, self._tried = None, {}, False
         if not saved or saved[0] != self._layout():
             self._forecast.add(now, self._signals.take(self._slots), smooth=False)
             self._closure.doubt(event=True)

@@ -19,6 +19,9 @@ from cosim.master.loops.sweep import Sweep
 _MOST_ROUNDS = 16
 _NEGLIGIBLE = 0.03
 """A change of this share of the tolerance is not worth a message."""
+_CURVED = 1e-3
+"""After a correction of this size, new slopes will save a round."""
+_FINE = 1e-3
 FAR = 0.05
 """A correction of this share of a signal's size is a long stride."""
 _LEFT_AFTER_TWO = 1e-3
@@ -46,10 +49,11 @@ class Rounds:
         """Where a sweep reads the inputs."""
         self._column_starts = [block.columns.start for block in closure.blocks]
 
-    def solve(self, t: float, h: float, guess: Array | None) -> Array | None:
+    def solve(self, t: float, h: float, guess: Array | None, *, finely: bool = False) -> Array | None:
         """A step, or with `h` 0 an instant. Gives the best estimate of the signals, or None if it gives up.
 
-        With no `guess`, the sweep that has just been made is the first round.
+        With no `guess`, the sweep that has just been made is the first round. `finely` spends one more round, if
+        needed, to end far within the tolerance.
         """
         closure, signals, reads, tolerance = self.closure, self.signals, self.closure.reads, self.tolerance
         asked, discrete = closure.blocks, signals.take(self.discrete).tobytes()
@@ -57,6 +61,7 @@ class Rounds:
         before: tuple[Array, Array] | None = None
         first_size: Array | None = None
         strides: list[float] = []
+        fine = aim = tolerance * (_FINE if finely else 1)
         for count in range(_MOST_ROUNDS):
             swept = guess is None
             try:
@@ -81,26 +86,29 @@ class Rounds:
             correction = np.zeros(len(answer)) if swept else closure.correction(residual)
             guess = answer + correction
             worst = max((abs(correction) / size).max(), (abs(residual) / input_size).max())
-            if worst <= tolerance:
-                if count > 1:
+            if worst <= aim:
+                if count > 1 and not finely:
                     closure.doubt()
                 return guess
+            aim = tolerance if worst <= tolerance else aim
             strides += [] if swept else [worst]
             if not _promising(strides, learning=not closure.all_measured):
                 break
+            if worst > _CURVED:
+                closure.doubt()
             before, inputs = (inputs, answer), guess.take(reads)
-            if not swept and not (asked := self._moved(inputs, before[0], input_size)):
+            if not swept and not (asked := self._moved(inputs, before[0], input_size * fine)):
                 break
         closure.unlearn()
         closure.doubt()
         return None
 
-    def _moved(self, inputs: Array, before: Array, size: Array) -> list[Block]:
+    def _moved(self, inputs: Array, before: Array, tolerances: Array) -> list[Block]:
         """Those that must be asked again. The others keep their inputs."""
-        moves = np.maximum.reduceat(abs(inputs - before) / size, self._column_starts).tolist()
+        moves = np.maximum.reduceat(abs(inputs - before) / tolerances, self._column_starts).tolist()
         asked = []
         for block, move in zip(self.closure.blocks, moves, strict=True):
-            if move > _NEGLIGIBLE * self.tolerance:
+            if move > _NEGLIGIBLE:
                 asked.append(block)
             else:
                 inputs[block.columns] = before[block.columns]

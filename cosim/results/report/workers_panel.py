@@ -4,8 +4,9 @@ from ..page import Html, facts, note, section, table, tag
 from ..summary import Summary, WorkerTime
 
 _MEANING = (
-    "Computing is what a worker reports. The link is the rest of each round trip: the network, encoding, and waking the "
-    "processes. While waiting, a worker has no request, because the master or another worker is busy, or the run is paced."
+    "Computing is what a worker reports. The link is the rest of each round trip: the network, encoding, and waking "
+    "the processes. While waiting, a worker has no request, because the master or another worker is busy, or because "
+    "the run is paced."
 )
 _SILENT = " A worker that reports no time has its computing counted with the link."
 _COLOURS = ("#0072b2", "#e69f00", "transparent")
