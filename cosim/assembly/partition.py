@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import msgspec
@@ -103,14 +104,13 @@ def _batches(plan: Plan) -> Iterator[Entry]:
 
 
 def move_units(entries: Sequence[Entry], parts: Sequence[areas.AreaLayout], plan: Plan) -> None:
-    """Make each of these areas one component with the generators and loads on its buses."""
-    batches = list(_batches(plan))
-    plan.entries[:] = [entry for entry in plan.entries if not any(entry is each for each in batches)]
+    """Make each of these areas one component with the generators and loads on its buses, but for the coupled ones."""
+    batches, staying = list(_batches(plan)), _coupled_units(plan)
     assigned = {name for action in (*plan.actions, *plan.inputs) for name in action.values}
-    owners = {name[:end] for name in assigned for end, letter in enumerate(name) if letter == "."}
+    owners = {owner for name in assigned for owner in _beginnings(name)}
     moved: set[str] = set()
     for entry, part in zip(entries, parts, strict=True):
-        ports = {port.name for port in part.layout.ports}
+        ports = {port.name for port in part.layout.ports} - staying
         units: dict[str, Mapping[str, Any]] = {}
         entry.unit_keys, entry.unit_records = {}, {}
         for batch in batches:
@@ -127,3 +127,43 @@ def move_units(entries: Sequence[Entry], parts: Sequence[areas.AreaLayout], plan
         for each in plan.connections
         if each.target != areas.port_input(each.source) or each.source.rpartition(".")[0] not in moved
     ]
+    for batch in batches:
+        if left := {name: unit for name, unit in (batch.blueprint.units or {}).items() if name not in moved}:
+            batch.blueprint = Blueprint(batch.blueprint.model, units=left)
+        else:
+            plan.entries[:] = [entry for entry in plan.entries if entry is not batch]
+    if left_out := [name for batch in _batches(plan) for name in batch.blueprint.units or ()]:
+        text = "run outside the areas, with the controllers that they are connected to"
+        plan.notes["outside the areas"] = f"these units {text}: {listing(left_out)}"
+
+
+def _coupled_units(plan: Plan) -> set[str]:
+    """Those that have a connection with a component that acts on the grid within a step.
+
+    They must run before that component, and it before the network, as they do in the undivided system. In another
+    order the loop would take another path, and that can lead to another of its solutions.
+    """
+    units = {name for batch in _batches(plan) for name in batch.blueprint.units or ()}
+    others = {entry.name for entry in plan.entries if entry.keys[:1] != ("case",)}
+    if not others:
+        return set()
+    switched = {each.connection.target for each in plan.commands if each.kind != "throttle"}
+    known = units | others | switched
+
+    def owner(signal: str) -> str:
+        """A unit, a component, or a switch, which acts only at events. The network has no name."""
+        while signal and signal not in known:
+            signal = signal.rpartition(".")[0]
+        return signal
+
+    links = {(owner(each.source), owner(each.target)) for each in plan.connections}
+    acting = {"", *units}
+    while more := {source for source, target in links if target in acting and source in others} - acting:
+        acting |= more
+    acting &= others
+    return {unit for link in links for unit, other in (link, link[::-1]) if unit in units and other in acting}
+
+
+def _beginnings(signal: str) -> list[str]:
+    """The names that it may belong to, from the shortest."""
+    return list(accumulate(signal.split(".")[:-1], "{}.{}".format))

@@ -89,7 +89,7 @@ def spread_network(
         move_units(entries, parts, plan)
     else:
         del parameters["as_sources"]  # A worker of version 0.1.0 doesn't know it.
-    return [*entries, replace(network, blueprint=Blueprint("_network-ties", parameters))]
+    return [*entries, replace(network, blueprint=Blueprint("_network-ties", parameters), joins=True)]
 
 
 def _groups(tables: dict[str, AreaTable], origin: Origin, grid: GridPlan) -> dict[str, set[int]]:

@@ -21,6 +21,8 @@ class Member:
     full_names: bool = False
     terminals: Terminals | None = None
     """Of a device at a bus that may be tried beforehand. If it can't repeat a step, an equivalent stands for it."""
+    joins: bool = False
+    """Whether it joins the parts of a linear system, so that its feedback is exact after one pass."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Node:
     def __init__(self, member: Member) -> None:
         self.name = member.name
         self.component = member.component
+        self.joins = member.joins
         self.prefix = "" if member.full_names else f"{member.name}."
         self.sources: Indices = np.zeros(len(member.component.inputs), dtype=np.intp)
         """Where in the signal array each input is read."""

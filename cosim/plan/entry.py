@@ -40,6 +40,8 @@ class Entry:
     """The standing worker that `at` names."""
     corrected: tuple[str, ...] = ()
     """Those of its models that give other results than in version 0.1.0."""
+    joins: bool = False
+    """Whether it holds the ties between areas."""
     batches: tuple[Blueprint, ...] = ()
     """Those that an area holds."""
 

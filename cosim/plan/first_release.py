@@ -59,7 +59,7 @@ def for_old_worker(entry: Entry) -> tuple[Blueprint, str]:
     blueprint = entry.blueprint
     if entry.foreign:
         return blueprint, ""
-    if blueprint.model == "_area-system" or (blueprint.model == "_network-ties" and "as_sources" in blueprint.parameters):
+    if blueprint.model == "_area-system" or (entry.joins and "as_sources" in blueprint.parameters):
         raise _refusal("knows no areas that hold their own generators")
     if blueprint.model == DLL_MODEL:
         raise _refusal("runs no DLLs")

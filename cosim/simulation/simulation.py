@@ -107,8 +107,8 @@ class Simulation:
         plan, settings = self.plan, self.scenario.document.run
         components = self._build(stack)
         members = [
-            Member(entry.name, components[entry.name], entry.full_names, terminals_of(plan, entry.name, components))
-            for entry in plan.entries
+            Member(name, components[name], entry.full_names, terminals_of(plan, name, components), entry.joins)
+            for name, entry in ((each.name, each) for each in plan.entries)
         ]
         self._members, connections = members, converted_connections(plan, members)
         for group in plan.groups:

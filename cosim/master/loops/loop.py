@@ -56,6 +56,8 @@ class Loop:
         self.guess, self._guesses = signals[guesses], guesses
         self.iteration = best_iteration(signals, self.guess, sources, tolerance)
         self._signals, self._sources, self._tolerance = signals, sources, tolerance
+        self.undivided: Callable[[Callable[[], None]], None] | None = None
+        """In a divided system, this takes the place of `solve` where the guess may be far off."""
 
     def spare(self, tolerance: float) -> "Loop":
         """The same loop with an iteration of its own."""
@@ -72,7 +74,7 @@ class Loop:
 
     def evaluate(self, t: float, *, again: bool = False) -> None:
         """Solve an instant, with the states frozen. `again` says that only signals have changed since it last did."""
-        self.solve(partial(self.sweep.call, "evaluate", t))
+        (self.undivided or self.solve)(partial(self.sweep.call, "evaluate", t))
 
     def accept(self, now: Ticks, smooth: bool) -> None:
         self.sweep.accept()

@@ -177,7 +177,7 @@ class ParallelLoop(Loop):
             return
         self._length, self._solved, self._settled_on = 0.0, None, None
         self._closure.doubt(event=True)
-        if not self._closure.all_measured:
+        if self.undivided or not self._closure.all_measured:
             super().evaluate(t)
             return
         # In order, so that each sees at once all the switchings of those before it.

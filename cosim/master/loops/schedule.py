@@ -6,6 +6,7 @@ from cosim.core.party import Party
 from cosim.master.loops.graph import strongly_connected
 from cosim.master.loops.loop import Loop
 from cosim.master.loops.sweep import Sweep
+from cosim.master.loops.undivided import Undivided
 from cosim.master.own_step import RunAhead
 from cosim.master.wiring import Node, Wiring
 
@@ -28,7 +29,12 @@ def schedule(wiring: Wiring, tolerance: float) -> list[Loop]:
             groups[-1][1].extend(members)
         else:
             groups.append((cyclic, members))
-    return [_loop(wiring, members, feeders, tolerance) for _, members in groups]
+    loops = [_loop(wiring, members, feeders, tolerance) for _, members in groups]
+    joining = {node.prefix + name for node in nodes if node.joins for name, _ in node.component.interface.feedback}
+    for loop in loops if joining else ():
+        if added := [index for index, name in enumerate(loop.names) if name in joining]:
+            loop.undivided = Undivided(loop, np.array(added), tolerance)
+    return loops
 
 
 def _loop(wiring: Wiring, members: list[Node], feeders: dict[Node, set[Node]], tolerance: float) -> Loop:

@@ -1,7 +1,7 @@
 """The master's side of the loop."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from cosim.master.loops.loop import Loop
 from cosim.master.loops.predictor import POINTS
 from cosim.master.loops.sweep import Sweep
 from cosim.master.wiring import Node, Wiring
+
+_FAR = 0.05
+"""From a guess that is so far off, another path than the usual one might lead to another solution."""
 
 
 class LockstepLoop(Loop):
@@ -60,9 +63,13 @@ class LockstepLoop(Loop):
         self.delegates = []
 
     def step(self, t: float, h: float, target: Ticks | None = None) -> None:
-        if target is None or not (self.delegates and self._step_in_lockstep(t, h, target)):
+        if target is None or not self.delegates:
             self.gather()
             super().step(t, h, target)
+        elif not self._step_in_lockstep(t, h, target):
+            self.gather()
+            self.iteration.predict(target)
+            (self.undivided or self.solve)(partial(self.sweep.step, t, h))
 
     def solve(self, run_pass: Callable[[], None]) -> None:
         self.gather()
@@ -105,7 +112,7 @@ class LockstepLoop(Loop):
                 # The parties were not told of a discrete signal that changed without an event.
                 return self._signals.take(self._switches).tobytes() == self._switched
             products[count, : count + 1] = products[: count + 1, count] = reports[:, PRODUCTS:].sum(axis=0)
-            if not (products[count, count] < 1e24 and np.isfinite(largest[WORST])):
+            if not largest[WORST] < _FAR:
                 break
             factors = mixing(products[: count + 1, : count + 1])
             share.mix(factors)
