@@ -19,6 +19,7 @@ from .placing.site import Site as Site
 from .results import Event as Event
 from .results import Result as Result
 from .results import Summary as Summary
+from .results import load as load
 from .results import read_result as read_result
 from .results.fourier import Harmonics as Harmonics
 from .results.live import LivePage as LivePage

@@ -46,7 +46,7 @@ def run(
     worker_key: WorkerKeyOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Simulate a scenario, and write signals.csv, summary.json and report.html."""
+    """Simulate a scenario, and write signals.csv or .parquet, summary.json and report.html."""
     defer_numpy_tools()
     from cosim.simulation.bridges import replayed
     from cosim.simulation.run import with_pacing

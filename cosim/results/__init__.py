@@ -2,6 +2,7 @@
 
 from .recorder import Recorder as Recorder
 from .result import Result as Result
+from .result import load as load
 from .result import read_result as read_result
 from .summary import ComponentInfo as ComponentInfo
 from .summary import CouplingError as CouplingError

@@ -1,47 +1,52 @@
-"""Writing signals.csv from a thread, so that a slow disk doesn't hold up a paced run."""
+"""Writing blocks of rows from a thread, while the run fills the next."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from queue import Queue
-from threading import Thread
+from collections.abc import Callable
+from queue import SimpleQueue
+from threading import Event, Thread
+
+import numpy as np
 
 from cosim.core.variables import Array
 
-from .signals_file import SignalsWriter
-
-_MOST_WAITING = 8192
-"""Blocks. Beyond them the run waits for the disk: no row is dropped, and memory is bounded."""
+_MOST_VALUES = 2**21
+"""Waiting to be written. Beyond them the run waits for the disk: no row is dropped, and memory is bounded."""
 
 
-class BackgroundWriter:
-    """A `SignalsWriter` whose failure is raised by a later call."""
+class Background:
+    """Lends blocks of one shape, and has them written in turn. A failure is raised once, by a later call.
 
-    def __init__(self, path: Path, names: Sequence[str], resume_at: int | None = None) -> None:
-        self._writer = SignalsWriter(path, names, resume_at)
-        self._waiting: Queue[Array | None] = Queue(_MOST_WAITING)
+    Ctrl-C may strike anywhere, so the threads share nothing but two queues, whose calls are all or nothing.
+    """
+
+    def __init__(self, write: Callable[[Array], None], shape: tuple[int, int]) -> None:
+        self._write, self._shape = write, shape
+        self._unmade = max(_MOST_VALUES // (shape[0] * shape[1]), 2)
+        self._waiting: SimpleQueue[tuple[Array, int] | Event | None] = SimpleQueue()
+        self._free: SimpleQueue[Array] = SimpleQueue()
         self._failures: list[Exception] = []
-        self._thread = Thread(target=self._work, name="signals.csv", daemon=True)
-        self._thread.start()
+        Thread(target=self._work, name="results", daemon=True).start()
 
-    def write(self, rows: Array) -> None:
+    def block(self) -> Array:
         self._check()
-        self._waiting.put(rows.copy())
+        if self._unmade and self._free.empty():
+            self._unmade -= 1
+            return np.empty(self._shape)
+        return self._free.get()
 
-    @property
-    def size(self) -> int:
-        self._waiting.join()
+    def write(self, block: Array, count: int) -> None:
+        """Its first `count` rows. The block is no longer the caller's."""
+        self._waiting.put((block, count))
+
+    def wait(self) -> None:
+        self._waiting.put(reached := Event())
+        reached.wait()
         self._check()
-        return self._writer.size
-
-    def rewind(self, size: int) -> None:
-        self._waiting.join()
-        self._writer.rewind(size)
 
     def close(self) -> None:
-        self._waiting.put(None)
-        self._thread.join()
-        self._writer.close()
-        self._check()
+        try:
+            self.wait()
+        finally:
+            self._waiting.put(None)
 
     def _check(self) -> None:
         if self._failures:
@@ -49,12 +54,16 @@ class BackgroundWriter:
 
     def _work(self) -> None:
         failed = False
-        while (rows := self._waiting.get()) is not None:
+        while (item := self._waiting.get()) is not None:
+            if isinstance(item, Event):
+                item.set()
+                continue
+            block, count = item
             try:
                 # Rows after a lost block would hide the gap.
                 if not failed:
-                    self._writer.write(rows)
+                    self._write(block[:count])
             except Exception as error:
                 failed = True
                 self._failures.append(error)
-            self._waiting.task_done()
+            self._free.put(block)

@@ -78,6 +78,8 @@ def write_comtrade(
     if waveforms and rate < 4 * frequency:
         remedy = f"Give a rate of at least {4 * frequency:g}."
         raise InputError(f"{rate:g} samples a second can't show a wave of {frequency:g} Hz", remedy=remedy)
+    if every := result.summary.record_every:
+        _refuse_samples_between_rows(rate, every)
     flags = result.matching(status)
     if signals is None:
         names = [] if waveforms else [name for name in result.names if name not in flags]
@@ -112,6 +114,17 @@ def write_comtrade(
     write_whole(dat, _samples(np.rint(microseconds / multiplier), analogs, states, binary))
     write_whole(cfg, (f"{line}\r\n".encode("ascii") for line in lines))
     return cfg, dat
+
+
+def _refuse_samples_between_rows(rate: float, every: float) -> None:
+    """The record would pass straight lines off as what the run did."""
+    intervals = 1 / (rate * every)
+    if not math.isclose(intervals, np.rint(intervals), rel_tol=1e-6):
+        raise InputError(
+            f"this run was recorded every {every:g} s, so it has no rows for {rate:g} samples a second",
+            remedy=f"Run it again without run.record_every, or give a rate of {1 / every:.8g}, or that divided by a "
+            "whole number.",
+        )
 
 
 class _Sampler:

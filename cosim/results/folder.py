@@ -6,10 +6,16 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from cosim.core.errors import InputError, RunError
 
-SIGNALS = "signals.csv"
+CSV = "signals.csv"
+PARQUET = "signals.parquet"
+ROWS = "signals.rows"
+"""What becomes signals.parquet at the end of the run."""
+UNFINISHED = "unfinished.json"
+"""The summary until there is one, where the signals alone would be misread."""
 SUMMARY = "summary.json"
 REPORT = "report.html"
 CHECKPOINT = "checkpoint.msgpack"
@@ -17,12 +23,20 @@ RECEIVED = "received-*.jsonl"
 EARLIER = "earlier-"
 
 
+class WriteError(RunError):
+    """A file of the results can't be written."""
+
+
+class RemovedError(WriteError):
+    """The file of the signals is no longer there."""
+
+
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Create `folder`, and keep other runs out of it. The system ends the claim if this process is killed."""
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
-        # Windows needs no lock, since it lets no run move a signals.csv that another has open.
+        # Windows needs no lock, since it lets no run move the signals that another has open.
         if sys.platform != "win32":
             import fcntl
 
@@ -68,11 +82,17 @@ def keep_earlier(folder: Path, names: Iterable[str], warnings: list[str]) -> Non
 
 
 def write_whole(path: Path, parts: Iterable[bytes]) -> None:
+    with written_whole(path) as file:
+        file.writelines(parts)
+
+
+@contextlib.contextmanager
+def written_whole(path: Path) -> Iterator[BinaryIO]:
     """Write a file so that a reader finds all of it or none."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with partial.open("wb") as file:
-            file.writelines(parts)
+            yield file
         partial.replace(path)
     except OSError as error:
         raise write_error(path, error) from error
@@ -81,8 +101,8 @@ def write_whole(path: Path, parts: Iterable[bytes]) -> None:
             partial.unlink()
 
 
-def write_error(path: Path, error: OSError) -> RunError:
-    return RunError(
+def write_error(path: Path, error: OSError) -> WriteError:
+    return WriteError(
         f"cannot write the file ({error.strerror or error})",
         where=str(path),
         remedy="What was written before is intact. Free some space, or choose another output folder.",

@@ -1,27 +1,29 @@
 """Collects a run's rows, in memory or on disk."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic, perf_counter
+from types import SimpleNamespace
+from typing import TypeAlias
 
 import msgspec
 import numpy as np
 
-from cosim.core.errors import InputError
 from cosim.core.variables import Array, Variable
 
-from .background import BackgroundWriter
-from .folder import CHECKPOINT, RECEIVED, REPORT, SIGNALS, SUMMARY, claimed, make_room, write_error
-from .report import write_report
+from .background import Background
+from .output import Output
 from .result import Result
-from .row_copy import RowCopy
-from .signals_file import SignalsReader, SignalsWriter
-from .summary import Event, Summary, write_summary
+from .summary import RecordFormat, Summary
 
-_BLOCK_VALUES = 2**16
-_BACKGROUND_VALUES = 2**9
-"""The writing thread holds the interpreter while it formats a block, so its blocks are small."""
+Mark: TypeAlias = int | tuple[int, SimpleNamespace]
+"""The end of a recording, with the state of its thinning if it has one. A checkpoint holds it."""
+
+_BLOCK_VALUES = 2**17
+_PACED_VALUES = 2**9
+"""No step of a paced run may wait long for a block to be thinned or formatted."""
 _FLUSH_SECONDS = 1.0
 
 
@@ -32,128 +34,134 @@ class Recorder:
         self,
         signals: Sequence[Variable],
         folder: Path | None = None,
-        resume_at: int | None = None,
+        resume_at: Mark | None = None,
         *,
-        background: bool = False,
+        record_format: RecordFormat = "csv",
+        every: float | None = None,
+        inertia: Mapping[str, float] | None = None,
+        paced: bool = False,
     ) -> None:
         """With `resume_at`, an earlier `mark`, it goes on with the folder's signals from there.
 
-        With `background`, a thread does the writing.
+        With `every`, it keeps a row in each such interval, and those of events and extremes.
         """
-        self.moved_to: Path | None = None
-        """Where an earlier run's files were moved, if the folder had any."""
         self.writing_seconds = 0.0
-        """How long the caller has been kept waiting by the writing of rows."""
-        self._names = [signal.name for signal in signals]
+        """How long the caller has been kept waiting by the thinning and writing of rows."""
         self._units = {signal.name: signal.unit for signal in signals}
-        self._folder = folder
-        self._writer: SignalsWriter | BackgroundWriter | None = None
-        self._claim = ExitStack()
-        if folder is not None:
-            # The user's own component may change the working directory during the run.
-            self._absolute = folder.absolute()
-            self._open(folder, resume_at, background)
+        self._format, self._every = record_format, every
+        self._thinning = None
+        if every:
+            from .thinning import Thinning
+
+            self._thinning = Thinning(every, list(self._units), inertia or {})
+        size = None if resume_at is None else self._restored(resume_at)
+        self._output = None if folder is None else Output(folder, self._units, size, record_format, every)
+        self.moved_to = self._output.moved_to if self._output else None
+        """Where an earlier run's files were moved, if the folder had any."""
         width = len(signals) + 1
-        # A resumed run lacks the earlier rows, and a paced one must not wait for the disk.
-        self._copy = RowCopy(folder, width) if folder and resume_at is None and not background else None
-        self._capacity = max((_BACKGROUND_VALUES if background else _BLOCK_VALUES) // width, 1)
-        self._block = np.empty((self._capacity, width))
-        self._count = 0
+        shape = max((_PACED_VALUES if paced else _BLOCK_VALUES) // width, 1), width
+        self._background = None
+        # A thread that shares the interpreter or the only core with the steps would just add its time to theirs.
+        if self._output and (paced or (_cores() > 1 and not self._output.file.holds_interpreter)):
+            self._background = Background(self._output.write, shape)
+        self._block, self._count = np.empty(shape), 0
         self._kept = [np.empty((0, width))]
         self._due = monotonic() + _FLUSH_SECONDS
-
-    def _open(self, folder: Path, resume_at: int | None, background: bool) -> None:
-        writer = BackgroundWriter if background else SignalsWriter
-        try:
-            with ExitStack() as stack:
-                stack.enter_context(claimed(folder))
-                if resume_at is None:
-                    received = [path.name for path in folder.glob(RECEIVED)]
-                    self.moved_to = make_room(folder, (SIGNALS, SUMMARY, REPORT, CHECKPOINT, *received))
-                self._writer = writer(folder / SIGNALS, self._names, resume_at)
-                if resume_at is not None:
-                    # They tell of rows that are gone, and would mislead if this run were killed.
-                    for name in (SUMMARY, REPORT):
-                        (folder / name).unlink(missing_ok=True)
-                self._claim = stack.pop_all()
-        except OSError as error:
-            reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-            problem = f"cannot write results to this folder ({reason})"
-            raise InputError(problem, where=str(folder), remedy="Choose another output folder.") from error
+        self._gap = False
+        """Whether an error or Ctrl-C has cost some rows."""
 
     def extend(self, rows: Array) -> None:
         """Copy several rows, each with its time first."""
         while len(rows):
-            fitting, rows = rows[: self._capacity - self._count], rows[self._capacity - self._count :]
+            room = len(self._block) - self._count
+            fitting, rows = rows[:room], rows[room:]
             self._block[self._count : self._count + len(fitting)] = fitting
             self._count += len(fitting)
-            if self._count == self._capacity or monotonic() > self._due:
+            if len(fitting) == room or monotonic() > self._due:
                 self._flush()
 
-    def mark(self) -> int:
-        """The present end of the recording."""
+    def mark(self) -> Mark:
+        """The present end of the recording, once all before it is written."""
         self._flush()
-        return len(self._kept) if self._writer is None else self._writer.size
+        self._wait()
+        size = self._output.file.size if self._output else len(self._kept)
+        return (size, self._thinning.state) if self._thinning else size
 
-    def rewind(self, mark: int) -> None:
+    def rewind(self, mark: Mark) -> None:
         """Drop the rows after an earlier `mark`."""
         self._count = 0
-        if self._writer is None:
-            del self._kept[mark:]
+        self._wait()
+        if self._output:
+            self._output.rewind(self._restored(mark))
         else:
-            self._drop_copy()
-            self._writer.rewind(mark)
+            del self._kept[self._restored(mark) :]
 
     def finish(self, summary: Summary) -> Result:
         """End the recording, however the run ended. With a folder, write the summary and the report."""
+        summary = msgspec.structs.replace(
+            summary, units=self._units | summary.units, record_format=self._format, record_every=self._every
+        )
         try:
-            return self._finish(msgspec.structs.replace(summary, units=self._units | summary.units))
+            self._end_rows()
+            if self._output:
+                return self._output.finish(summary)
+            return Result(list(self._units), np.concatenate(self._kept), summary)
         finally:
-            self._drop_copy()
-            self._claim.close()
+            if self._output:
+                self._output.close()
 
-    def _finish(self, summary: Summary) -> Result:
+    def _end_rows(self) -> None:
         try:
             self._flush()
+            if self._thinning and not self._gap:
+                last, self._thinning = self._thinning.last, None
+                self.extend(last)
+                self._flush()
         finally:
-            if self._writer is not None:
-                self._writer.close()
-        if self._writer is None:
-            return Result(self._names, np.concatenate(self._kept), summary)
-        try:
-            # A study may have put its report here meanwhile.
-            if moved_to := make_room(self._absolute, (SUMMARY, REPORT)):
-                note = Event(summary.end_time, "results", f"files that came meanwhile were moved to {moved_to.name}")
-                summary.events = [*summary.events, note]
-        except OSError as error:
-            raise write_error(self._absolute / SUMMARY, error) from error
-        write_summary(self._absolute / SUMMARY, summary)
-        signals = SignalsReader(self._absolute / SIGNALS)
-        rows = self._copy if self._copy and self._copy.complete else signals
-        write_report(self._absolute / REPORT, signals.names, rows.blocks, summary)
-        return Result(self._names, signals, summary, self._folder)
+            if self._background:
+                self._background.close()
+
+    def _restored(self, mark: Mark) -> int:
+        if isinstance(mark, int):
+            return mark
+        assert self._thinning
+        size, self._thinning.state = mark
+        return size
 
     def _flush(self) -> None:
-        # Emptied first: after a failed write, `finish` must not write the same rows again.
-        rows, self._count = self._block[: self._count], 0
         self._due = monotonic() + _FLUSH_SECONDS
-        if not len(rows):
+        if not self._count or self._gap:
+            self._count = 0
             return
-        if self._writer is None:
-            self._kept.append(rows.copy())
-            return
+        with self._writing():
+            # First, since Ctrl-C is likeliest to come during this wait.
+            spare = self._background.block() if self._background else self._block
+            block, count = self._block, self._count
+            self._block, self._count, self._gap = spare, 0, True
+            if self._thinning:
+                count = len(kept := self._thinning(block[:count]))
+                block[:count] = kept
+            if self._background:
+                self._background.write(block, count)
+            elif self._output:
+                self._output.write(block[:count])
+            else:
+                self._kept.append(block[:count].copy())
+            self._gap = False
+
+    def _wait(self) -> None:
+        if self._background:
+            with self._writing():
+                self._background.wait()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         started = perf_counter()
         try:
-            self._writer.write(rows)
-            if self._copy:
-                self._copy.write(rows)
-        except BaseException:
-            # The report must show what the file holds, which may be part of these rows.
-            self._drop_copy()
-            raise
+            yield
         finally:
             self.writing_seconds += perf_counter() - started
 
-    def _drop_copy(self) -> None:
-        if self._copy:
-            self._copy.close()
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -15,17 +15,19 @@ from cosim.core.paths import user_path
 from cosim.core.variables import Array
 
 from .comtrade import write_comtrade
-from .folder import SIGNALS, SUMMARY
+from .folder import CSV, PARQUET, ROWS, SUMMARY, UNFINISHED
 from .resaved import unreadable
+from .rows_file import RowsReader
 from .signals import SAME_INSTANT
 from .signals_file import SignalsReader
-from .summary import Event, Summary, read_summary
+from .stored import StoredSignals
+from .summary import Event, Summary, read_summary, unfinished_summary
 
 if TYPE_CHECKING:
     import pandas
 
 _MOST_BYTES = 2**27
-"""Of signals.csv, to hold in memory at once. A larger file is read in parts, each of some neighbouring columns."""
+"""Of a file of signals, to hold in memory at once. A larger one is read in parts, each of some neighbouring columns."""
 _ROUNDING = 1e-5
 """The share of a time that a spreadsheet may have rounded away."""
 
@@ -41,14 +43,14 @@ class Result:
     """
 
     names: tuple[str, ...]
-    """The recorded signals, in the order of signals.csv. Iterating over the result gives them too."""
+    """The recorded signals, in the order of their file. Iterating over the result gives them too."""
     summary: Summary
     """All that summary.json holds."""
     folder: Path | None
     """Where the run wrote its files, or None if it kept its signals in memory."""
 
     def __init__(
-        self, names: Sequence[str], rows: Array | SignalsReader, summary: Summary, folder: Path | None = None
+        self, names: Sequence[str], rows: Array | StoredSignals, summary: Summary, folder: Path | None = None
     ) -> None:
         self.names = tuple(names)
         self.summary = summary
@@ -201,26 +203,23 @@ class Result:
 
     def _neighbours(self, index: int) -> range:
         """The columns to read with this one, since each reading goes through the whole file."""
-        if not isinstance(self._rows, SignalsReader):
+        if not isinstance(self._rows, StoredSignals):
             return range(index, index + 1)
         width = len(self.names) + 1
-        count = max(1, width * _MOST_BYTES // self._rows.size)
+        count = max(1, width * _MOST_BYTES // max(self._rows.size, 1))
         first = index - index % count
         return range(first, min(first + count, width))
 
     def _read(self, columns: Sequence[int]) -> Array:
-        if not isinstance(self._rows, SignalsReader):
+        if not isinstance(self._rows, StoredSignals):
             return self._rows[:, list(columns)]
-        parts, times = [np.empty((0, len(columns)))], [np.empty(0)]
-        for block in self._rows.blocks():
-            parts.append(block[:, list(columns)])
-            times.append(block[:, 0].copy())
-        self._check_times(np.concatenate(times))
-        return np.concatenate(parts)
+        time, rows = self._rows.read(columns)
+        self._check_times(time, (self.folder or Path()) / self._rows.path.name)
+        return rows
 
-    def _check_times(self, time: Array) -> None:
+    def _check_times(self, time: Array, path: Path) -> None:
         """A spreadsheet may have sorted the rows, or cut off those past its limit."""
-        path, end = (self.folder or Path()) / SIGNALS, self.summary.end_time
+        end = self.summary.end_time
         if not (np.diff(time) >= 0).all():
             raise unreadable(path, "the rows are not in order of time")
         last = time.max(initial=0.0)
@@ -229,29 +228,40 @@ class Result:
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:
-    """The result that a run wrote to `folder`. Its signals are read when first asked for."""
+    """The result that a run wrote to `folder`, as CSV or as Parquet. Its signals are read when first asked for."""
     folder = user_path(folder)
     finished = os.path.exists(folder / SUMMARY)
-    if not finished and not os.path.exists(folder / SIGNALS):
+    summary = read_summary(folder / SUMMARY) if finished else None
+    if not finished and os.path.exists(folder / UNFINISHED):
+        summary = read_summary(folder / UNFINISHED)
+    files = (ROWS, PARQUET, CSV) if summary and summary.record_format == "parquet" else (CSV, ROWS, PARQUET)
+    present = [name for name in files if os.path.exists(folder / name)]
+    if not (present or summary):
         raise InputError(
             "there are no results here",
             where=str(folder),
-            remedy=f"Give the folder that holds a run's {SIGNALS} and {SUMMARY}.",
+            remedy=f"Give the folder that holds a run's {SUMMARY}, and its {CSV} or {PARQUET}.",
         )
-    summary = read_summary(folder / SUMMARY) if finished else None
-    signals = SignalsReader(folder / SIGNALS, finished=finished)
-    return Result(signals.names, signals, summary or _summary_of_unfinished(signals), folder)
+    name = present[0] if present else PARQUET if files[0] == ROWS else CSV
+    signals: StoredSignals
+    if name == PARQUET:
+        from .parquet import ParquetReader
+
+        signals = ParquetReader(folder / name)
+        summary = summary or unfinished_summary(signals.units, "parquet", signals.record_every)
+    else:
+        signals = (SignalsReader if name == CSV else RowsReader)(folder / name, finished=finished)
+        summary = summary or unfinished_summary({}, "csv" if name == CSV else "parquet", None)
+    if not finished:
+        summary.end_time = signals.end_time()
+    return Result(signals.names, signals, summary, folder)
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """The same as `read_result`, from a run's folder or from the path of its signals or its summary."""
+    path = user_path(path)
+    return read_result(path.parent if path.name in (CSV, PARQUET, ROWS, SUMMARY) and os.path.isfile(path) else path)
 
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _summary_of_unfinished(signals: SignalsReader) -> Summary:
-    return Summary(
-        scenario="",
-        status="interrupted",
-        stable=None,
-        verdict="The run left no summary: it was killed, ran out of disk space, or is still going.",
-        end_time=max((float(block[-1, 0]) for block in signals.blocks()), default=0.0),
-    )

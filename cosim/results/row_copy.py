@@ -1,20 +1,20 @@
 """A temporary binary copy of a run's rows, which spares the report from parsing signals.csv."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
-
-import numpy as np
+from typing import BinaryIO
 
 from cosim.core.variables import Array
+
+from .rows_file import as_bytes, read_blocks
 
 _MOST_BYTES = 2**30
 _DISK_SHARE = 0.05
 """Of the free space. The copy is given up long before it could take room that signals.csv needs."""
-_BLOCK_VALUES = 2**19
 
 
 class RowCopy:
@@ -22,7 +22,7 @@ class RowCopy:
 
     def __init__(self, folder: Path, width: int) -> None:
         self._width = width
-        self._file: IO[bytes] | None = None
+        self._file: BinaryIO | None = None
         with suppress(OSError):
             self._room = min(_MOST_BYTES, _DISK_SHARE * shutil.disk_usage(folder).free)
             # Not in the system's temporary folder, which may be memory.
@@ -38,16 +38,16 @@ class RowCopy:
         self._room -= rows.nbytes
         with suppress(OSError):
             if self._room >= 0:
-                self._file.write(rows.data)
+                self._file.write(as_bytes(rows))
                 self._file.flush()
                 return
         self.close()
 
     def blocks(self) -> Iterator[Array]:
         assert self._file is not None
+        count = self._file.seek(0, os.SEEK_END) // (8 * self._width)
         self._file.seek(0)
-        while data := self._file.read(8 * self._width * max(_BLOCK_VALUES // self._width, 1)):
-            yield np.frombuffer(data).reshape(-1, self._width)
+        return read_blocks(self._file, count, self._width)
 
     def close(self) -> None:
         file, self._file = self._file, None

@@ -29,6 +29,7 @@ def harmonics(
 
     The fundamental's `frequency` is by default the case's, or 60 Hz if the run had no case.
     """
+    _need_every_step(result, "a spectrum")
     frequency = _fundamental(result, frequency)
     for key, count in (("cycles", cycles), ("orders", orders)):
         if not isinstance(count, Integral) or count < 1:
@@ -56,6 +57,7 @@ def cycle_mean(result: Result, name: str, *, frequency: float | None = None) -> 
     It is nan in the first cycle, and wherever the cycle holds a value that isn't finite. The default `frequency` is
     as in `harmonics`.
     """
+    _need_every_step(result, "a mean over a cycle")
     frequency = _fundamental(result, frequency)
     time, values = result.time, result[name]
     means = np.full(len(time), np.nan)
@@ -75,6 +77,12 @@ def cycle_mean(result: Result, name: str, *, frequency: float | None = None) -> 
     gaps = np.concatenate([[0], np.cumsum(~finite)])
     means[row] = np.where(gaps[row + 1] > gaps[piece], np.nan, (area[row] - before) * frequency)
     return means
+
+
+def _need_every_step(result: Result, what: str) -> None:
+    if every := result.summary.record_every:
+        problem = f"{what} needs every step, and this run was recorded every {every:g} s"
+        raise InputError(problem, remedy="Run it again without run.record_every. To save room, narrow run.record.")
 
 
 def _fundamental(result: Result, frequency: float | None) -> float:

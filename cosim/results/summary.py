@@ -17,6 +17,7 @@ from .folder import write_whole
 FORMAT = 1
 
 Instability: TypeAlias = Literal["synchronism", "oscillation", "voltage", "frequency"]
+RecordFormat: TypeAlias = Literal["csv", "parquet"]
 
 
 class Event(msgspec.Struct, frozen=True):
@@ -136,6 +137,9 @@ class Summary(msgspec.Struct, kw_only=True):
     end_time: float
     events: list[Event] = []
     units: dict[str, str] = {}
+    record_format: RecordFormat = "csv"
+    record_every: float | None = None
+    """The interval of the regular rows, if not every step was recorded."""
     solver: SolverCounts = msgspec.field(default_factory=SolverCounts)
     coupling: list[CouplingError] = []
     solve_seconds: float = 0.0
@@ -153,6 +157,19 @@ class Summary(msgspec.Struct, kw_only=True):
 
 class _Version(msgspec.Struct):
     format: int
+
+
+def unfinished_summary(units: dict[str, str], record_format: RecordFormat, record_every: float | None) -> Summary:
+    return Summary(
+        scenario="",
+        status="interrupted",
+        stable=None,
+        verdict="The run left no summary: it was killed, ran out of disk space, or is still going.",
+        end_time=0.0,
+        units=units,
+        record_format=record_format,
+        record_every=record_every,
+    )
 
 
 def write_summary(path: Path, summary: Summary) -> None:

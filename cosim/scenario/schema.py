@@ -74,6 +74,8 @@ class RunTable(_Table, kw_only=True):
     stop: Annotated[float, msgspec.Meta(gt=0)] = 5.0
     step: Annotated[float, msgspec.Meta(gt=0, le=1e9)] = 0.005
     record: list[str] | None = None
+    record_every: Span | None = None
+    record_format: Literal["csv", "parquet"] | None = None
     watch: list[str] | None = None
     checkpoint: Span | None = None
     coupling_tolerance: Annotated[float, msgspec.Meta(ge=1e-13, le=1e-2)] = 1e-8

@@ -9,6 +9,7 @@ from cosim.core.errors import CosimError, InputError, RunError
 from cosim.core.paths import user_path
 from cosim.realtime.pacing import Overrun
 from cosim.results import Result
+from cosim.results.folder import RemovedError, WriteError
 from cosim.results.live import LivePage
 from cosim.scenario.scenario import Scenario, ScenarioSource
 from cosim.simulation.checkpoints import Checkpoints
@@ -37,8 +38,8 @@ def run(
     With `out`, results stream to that folder, and stay there if the run fails or is interrupted; without
     it they are kept in memory. `processes` gives each component its own. `resume` goes on from the last checkpoint
     in `out`. `progress` is told the fraction done. `realtime`, `speed` and `overrun` replace those keys of `[run]`.
-    `observer(t, signals)` is called with each recorded row, as a dict by name. `watch` serves a live page and prints
-    its address, or is that page.
+    `observer(t, signals)` is called at every step with the recorded signals, as a dict by name. `watch` serves a live
+    page and prints its address, or is that page.
     """
     scenario = with_pacing(Scenario(scenario), realtime, speed, overrun)
     folder = None if out is None else user_path(out)
@@ -48,6 +49,10 @@ def run(
             where=scenario.origin.where("run", "stop"),
             remedy="Give a folder as `out`.",
         )
+    if folder and scenario.document.run.record_format == "parquet":
+        from cosim.results.parquet import arrow
+
+        arrow(scenario.origin.where("run", "record_format"))
     checkpoints = Checkpoints(scenario, folder)
     if resume:
         checkpoints.read()
@@ -88,8 +93,10 @@ def run(
                         restarts_left -= 1
                         stepping.restart(start(), error)
         except BaseException as error:
-            _finish(stepping, components, error)
-            if folder:
+            # What keeps the rows from being written may keep the summary and the report too, and is told once.
+            with suppress(*([WriteError] if isinstance(error, WriteError) else [])):
+                _finish(stepping, components, error)
+            if folder and not isinstance(error, RemovedError):
                 _add_advice(error, f"The results up to then are in {out}.")
             raise
         return _finish(stepping, components)

@@ -46,7 +46,15 @@ class Stepping:
             self._pacer = Pacer(settings.step, settings.speed or 1.0, settings.overrun or "catch-up")
         self._feed = Feed(page, simulation, self._pacer) if page else None
         resume_at = checkpoints.latest["recorded"] if checkpoints.latest else None
-        self.recorder = Recorder(simulation.recorded, folder, resume_at, background=settings.paced)
+        self.recorder = Recorder(
+            simulation.recorded,
+            folder,
+            resume_at,
+            record_format=settings.record_format or "csv",
+            every=settings.record_every,
+            inertia=simulation.plan.inertia,
+            paced=settings.paced,
+        )
         self._started = perf_counter()
         self._first_row = None if checkpoints.latest or settings.paced else self.recorder.mark()
 
@@ -79,6 +87,8 @@ class Stepping:
                     self._progress((float(rows[-1, 0]) - start) / (self._stop - start))
                 if asked_to_end.is_set() and at_rest(simulation.master):
                     break
+        # The run isn't done, nor its checkpoint needless, until its rows are written.
+        self.recorder.mark()
         self._checkpoints.finish(simulation, self.recorder)
 
     def restart(self, simulation: Simulation, loss: RunError) -> None:

@@ -8,6 +8,7 @@ from cosim.assessment.findings import Doubt
 from cosim.core.errors import RunError
 from cosim.realtime.pacing import Pacer
 from cosim.results import Event, Recorder, Summary
+from cosim.results.folder import WriteError
 from cosim.simulation.devices import coupling_errors, ringing_events, with_coupling
 from cosim.simulation.simulation import Simulation
 from cosim.simulation.unstable_start import unstable_start
@@ -36,7 +37,8 @@ def summarise(
         events.append(Event(end, "master", cause, warning=True))
         verdict += f" Before that: {found.text}" if found else ""
     # With no event that moves it, only rounding stirs a mode that grows, and the run may end before it shows.
-    if isinstance(error, RunError) or (error is None and found and judge and not (found.stable and judge.stirred)):
+    diverged = isinstance(error, RunError) and not isinstance(error, WriteError)
+    if diverged or (error is None and found and judge and not (found.stable and judge.stirred)):
         events[:0] = growing = unstable_start(simulation, moved=True)
         if growing and found and not found.losses:
             doubt = Doubt(

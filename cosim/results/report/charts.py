@@ -26,7 +26,7 @@ _MOST_MARKS = 40
 @np.errstate(invalid="ignore", over="ignore")
 def chart_sections(names: Sequence[str], rows: Callable[[], Iterator[Array]], summary: Summary) -> list[Html]:
     reference = Reference(names, summary.inertia)
-    links, waveforms = LinkPanels(names, summary.units), Waveforms(names)
+    links, waveforms = LinkPanels(names, summary.units), Waveforms(names, summary.record_every)
 
     def blocks() -> Iterator[Array]:
         return (links.widen(reference.widen(block)) for block in rows())
@@ -82,7 +82,7 @@ def chart_sections(names: Sequence[str], rows: Callable[[], Iterator[Array]], su
         cards[MACHINES].append(_phase_plane(list(swinging), reference, orbit, palette))
 
     acting = [name for name, column in switches.items() if survey.spans[column]]
-    key = note(_key(len(instants), acting, survey, envelope))
+    key = note(_key(len(instants), acting, survey, envelope, summary))
     sections = [
         section(title, key if index == 0 else Html(), grid(figures))
         for index, (title, figures) in enumerate(cards.items())
@@ -118,7 +118,7 @@ def _caption(panel: Panel) -> str:
     return (panel.caption + _selection(_MOST_CURVES, len(panel.columns))).strip()
 
 
-def _key(instants: int, acting: list[str], survey: Survey, envelope: Envelope) -> str:
+def _key(instants: int, acting: list[str], survey: Survey, envelope: Envelope, summary: Summary) -> str:
     sentences = []
     if instants:
         which = f"the first {_MOST_MARKS} instants with " if instants > _MOST_MARKS else ""
@@ -126,8 +126,14 @@ def _key(instants: int, acting: list[str], survey: Survey, envelope: Envelope) -
     if acting:
         which = f" (the first {MOST_SPANS} times)" if survey.spans_cut else ""
         sentences.append(f"Shading shows when {' or '.join(acting)} acts{which}.")
+    if summary.record_every:
+        sentences.append(
+            f"Rows were recorded every {summary.record_every:g} s, at events and at extremes, and straight lines join "
+            "them. The verdict, the criteria and the voltage envelope saw every step."
+        )
     if envelope.thinned:
-        sentences.append(f"The {survey.rows:,} rows are thinned, keeping extremes; signals.csv has them all.")
+        file = f"signals.{summary.record_format}"
+        sentences.append(f"The {survey.rows:,} rows are thinned, keeping extremes; {file} has them all.")
     return " ".join([*sentences, "Drag to zoom, double-click to reset."])
 
 

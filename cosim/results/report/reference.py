@@ -45,9 +45,16 @@ class Reference:
     def widen(self, block: Array) -> Array:
         if not self._angle.size:
             return block
+        slips = np.where(self._speed == 0, 0.0, block.take(self._speed, axis=1) - 1)
+        return np.hstack([block, *self._relative(block, block.take(self._angle, axis=1), slips)])
+
+    def relative_angles(self, block: Array) -> Array:
+        """A row's values don't depend on the other rows of its block, even in their rounding."""
+        return self._relative(block, block.take(self._angle, axis=1))[0]
+
+    def _relative(self, block: Array, *quantities: Array) -> list[Array]:
         # Column 0 stands in for a signal that wasn't recorded.
-        online = (self._online == 0) | (block[:, self._online] > 0.5)
-        slips = np.where(self._speed == 0, 0.0, block[:, self._speed] - 1)
+        online = (self._online == 0) | (block.take(self._online, axis=1) > 0.5)
         weights = self._weights * online
         if self._infinite is not None:
             connected = online[:, self._infinite]
@@ -55,8 +62,7 @@ class Reference:
             weights[connected, self._infinite] = 1
         total = weights.sum(axis=1, keepdims=True)
         weights /= np.where(total > 0, total, 1)
-        relative = [
+        return [
             np.where(online, values - np.where(weights > 0, weights * values, 0).sum(1, keepdims=True), np.nan)
-            for values in (block[:, self._angle], slips)
+            for values in quantities
         ]
-        return np.hstack([block, *relative])

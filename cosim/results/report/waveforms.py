@@ -63,7 +63,8 @@ class _Wave:
 class Waveforms:
     """Sees the rows twice: in `survey`, then in `add` after `choose_windows`."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], record_every: float | None) -> None:
+        self._record_every = record_every
         self._columns: dict[str, dict[str, int]] = {}
         for column, name in enumerate(names, start=1):
             if match := _WAVE.fullmatch(name):
@@ -110,6 +111,8 @@ class Waveforms:
         return parts
 
     def _content(self, waves: dict[str, _Wave]) -> list[Html]:
+        if self._record_every:
+            return [note("No spectra: they need every step, so run the scenario without run.record_every.")]
         if not waves:
             return [note(f"No spectra: the run does not hold {_CYCLES} cycles of the waveforms.")]
         spectra = {signal: wave.window.harmonics() for signal, wave in sorted(waves.items())}

@@ -22,7 +22,7 @@ _AT_REST = 1e-9
 def checked(scenario: Scenario, signals: list[str]) -> Scenario:
     """The scenario as the check runs it."""
     unpaced = dict.fromkeys(f"run.{key}" for key in ("realtime", "speed", "overrun", "checkpoint"))
-    return scenario.changed({"run.record": signals, **unpaced})
+    return scenario.changed({"run.record": signals, "run.record_every": None, **unpaced})
 
 
 def check_in_time(scenario: Scenario, performance: Performance, warnings: list[str], label: str) -> Curves:
