@@ -150,7 +150,7 @@ class ParquetReader(StoredSignals):
                     column = table[name]
                     if not (types.is_floating(kind := column.type) or types.is_integer(kind)):
                         raise unreadable(self.path, f"the column '{name}' holds {kind}, and not numbers")
-                    yield column.to_numpy()
+                    yield _numbers(column)
 
     @contextmanager
     def _file(self) -> Iterator[Any]:
@@ -162,3 +162,11 @@ class ParquetReader(StoredSignals):
         except (pa.ArrowException, OSError, ValueError, msgspec.DecodeError) as error:
             reason = " ".join(str(error).split())[:200].rstrip(".")
             raise unreadable(self.path, f"cannot read this as Parquet ({reason})") from None
+
+
+def _numbers(column: Any) -> Array:
+    if column.null_count or column.type != "double":
+        return np.asarray(column.to_numpy(), dtype=float)
+    # `to_numpy` would import pandas, which takes longer than most readings.
+    parts = (np.frombuffer(part.buffers()[1], float, len(part), 8 * part.offset) for part in column.chunks if len(part))
+    return np.concatenate([np.empty(0), *parts])

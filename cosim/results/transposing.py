@@ -14,10 +14,11 @@ _TILE_VALUES = 2**20
 def transpose(source: BinaryIO, target: BinaryIO, height: int, width: int) -> None:
     """Copy a matrix from where `source` stands, as its transpose, to where `target` stands. Both end behind it."""
     source_start, target_start = source.tell(), target.tell()
-    # Square tiles take the fewest reads and writes.
-    across = min(width, max(math.isqrt(_TILE_VALUES), _TILE_VALUES // max(height, 1)))
-    down = max(_TILE_VALUES // max(across, 1), 1)
-    for left in range(0, width, across or 1):
+    # The fewest reads and writes are those of whole rows or whole columns, if they are short, or else of squares.
+    side, short = math.isqrt(_TILE_VALUES), min(height, width)
+    across = max(side if short > 4 * side else width if short == width else _TILE_VALUES // max(height, 1), 1)
+    down = max(_TILE_VALUES // across, 1)
+    for left in range(0, width, across):
         for top in range(0, height, down):
             tile = np.empty((min(down, height - top), min(across, width - left)), "<f8")
             for row, piece in enumerate([tile] if tile.shape[1] == width else tile, start=top):

@@ -24,7 +24,7 @@ class Survey:
         """What a fault does while it is on, and in the moment after, would rank the buses by their distance from it."""
         self.rows = 0
         self.start = self.end = 0.0
-        strayed: dict[str, Array] = dict.fromkeys(("all", "after"), np.empty(0))
+        strayed: dict[str, Array] = dict.fromkeys(("during", "after"), np.empty(0))
         edges: dict[int, list[float]] = {column: [] for column in switches}
         for block in blocks:
             if not self.rows:
@@ -36,14 +36,16 @@ class Survey:
             after = np.ones(len(block), dtype=bool)
             for start, end in faults:
                 after &= (block[:, 0] < start) | (block[:, 0] > end + _AFTER_CLEARING)
-            for key, rows in (("all", block), ("after", block if after.all() else block[after])):
+            parts = [("after", block)] if after.all() else [("after", block[after]), ("during", block[~after])]
+            for key, rows in parts:
                 for extreme in (np.fmin, np.fmax) if len(rows) else ():
                     strayed[key] = np.fmax(strayed[key], np.abs(extreme.reduce(rows) - first))
             for column, times in edges.items():
                 if len(times) <= 2 * MOST_SPANS:
                     changed = np.diff(block[:, column] > 0.5, prepend=len(times) % 2 == 1)
                     times += block[changed, 0].tolist()
-        self.disturbance = strayed["after" if not faults or self.end > faults[-1][1] + _AFTER_CLEARING else "all"]
+        cleared = not faults or self.end > faults[-1][1] + _AFTER_CLEARING
+        self.disturbance = strayed["after"] if cleared else np.fmax(strayed["during"], strayed["after"])
         self.spans_cut = any(len(times) > 2 * MOST_SPANS for times in edges.values())
         self.spans: dict[int, list[Span]] = {
             column: list(zip(times[::2], [*times[1::2], self.end], strict=False))[:MOST_SPANS]
@@ -64,7 +66,7 @@ class Envelope:
         self._whole: list[Array] = []
         self._last = np.empty((0, len(columns) + 2))
         # For the lowest and the highest, by bucket and column: the row's number, its time and the value.
-        self._extremes = np.full((2, BUCKETS, 3, len(columns)), np.nan)
+        self._extremes = np.full((2, BUCKETS * self.thinned, 3, len(columns)), np.nan)
 
     def add(self, block: Array) -> None:
         first, self._seen = self._seen, self._seen + len(block)
@@ -86,8 +88,12 @@ class Envelope:
     def curve(self, column: int) -> tuple[Array, Array]:
         """Times and values."""
         position = self._columns.index(column) - 1
-        whole = [rows[:, [0, 1, position + 2]] for rows in self._whole]
-        points = np.vstack([*whole, self._extremes[..., position].reshape(-1, 3)])
+        if len(self._whole) > 1:
+            self._whole = [np.vstack(self._whole)]
+        points = self._whole[0][:, [0, 1, position + 2]]
+        if not self.thinned:
+            return points[:, 1], points[:, 2]
+        points = np.vstack([points, self._extremes[..., position].reshape(-1, 3)])
         points = points[~np.isnan(points[:, 0])]
         points = points[np.unique(points[:, 0], return_index=True)[1]]
         return points[:, 1], points[:, 2]

@@ -41,12 +41,17 @@ class Reference:
         """The column of each machine's relative angle in a widened block."""
         complete = self._infinite is not None or self._speed[self._weights > 0].all()
         self.speeds = {name: first + len(machines) + i for i, name in shown if complete and self._speed[i]}
+        self._wide = np.empty((0, 0))
 
     def widen(self, block: Array) -> Array:
+        """The wide block lasts until the next."""
         if not self._angle.size:
             return block
         slips = np.where(self._speed == 0, 0.0, block.take(self._speed, axis=1) - 1)
-        return np.hstack([block, *self._relative(block, block.take(self._angle, axis=1), slips)])
+        if len(self._wide) < len(block):
+            self._wide = np.empty((len(block), block.shape[1] + 2 * len(self._angle)))
+        parts = [block, *self._relative(block, block.take(self._angle, axis=1), slips)]
+        return np.concatenate(parts, axis=1, out=self._wide[: len(block)])
 
     def relative_angles(self, block: Array) -> Array:
         """A row's values don't depend on the other rows of its block, even in their rounding."""
