@@ -124,7 +124,7 @@ class Output:
             error.remedy = f"Every row is in {ROWS}, and cosim.load reads the folder as it is."
             raise
         _remove(folder / ROWS)
-        return Result(self._names, ParquetReader(folder / PARQUET), summary, self._folder)
+        return Result(self._names, ParquetReader(folder / PARQUET, signals), summary, self._folder)
 
     def close(self) -> None:
         self._held.close()

@@ -102,7 +102,18 @@ class _Sink:
 class ParquetReader(StoredSignals):
     """It also reads the file as pandas, Polars or DuckDB saved it again."""
 
+    def __init__(self, path: Path, made_from: RowsReader | None = None) -> None:
+        """`made_from` spares the reading of the footer, which takes seconds in a wide file."""
+        self._made_from = made_from
+        self.units: dict[str, str] = {}
+        self.record_every: float | None = None
+        super().__init__(path)
+        self.size = 8 * self._count * (1 + len(self.names))
+
     def _open(self) -> None:
+        if self._made_from:
+            self.names, self._count = self._made_from.names, self._made_from.count
+            return
         with self._file() as file:
             schema, self._count = file.schema_arrow, file.metadata.num_rows
             notes = schema.metadata or {}
@@ -110,7 +121,6 @@ class ParquetReader(StoredSignals):
                 problem = f"these signals have format {version}, and this version of gridcosim reads up to {FORMAT}"
                 raise InputError(problem, where=str(self.path), remedy="Upgrade gridcosim.")
             self.record_every = msgspec.json.decode(notes.get(_OURS, b"{}"), type=_Notes).record_every
-        self.units: dict[str, str] = {}
         with suppress(msgspec.DecodeError):
             self.units = msgspec.json.decode(notes.get(_PANDAS, b"{}"), type=_Attributes).units
         names = schema.names
@@ -119,7 +129,6 @@ class ParquetReader(StoredSignals):
         if len(set(names)) < len(names):
             raise unreadable(self.path, "two columns have the same name")
         self.names = tuple(name for name in names if name != "time" and not name.startswith("__index_level_"))
-        self.size = 8 * self._count * (1 + len(self.names))
 
     def read(self, columns: Sequence[int]) -> tuple[Array, Array]:
         found = np.empty((1 + len(columns), self._count))
