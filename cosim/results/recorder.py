@@ -16,7 +16,7 @@ from cosim.core.variables import Array, Variable
 from .background import Background
 from .output import Output
 from .result import Result
-from .summary import RecordFormat, Summary
+from .summary import RecordFormat, Summary, as_recorded
 
 Mark: TypeAlias = int | tuple[int, SimpleNamespace]
 """The end of a recording, with the state of its thinning if it has one. A checkpoint holds it."""
@@ -98,9 +98,8 @@ class Recorder:
 
     def finish(self, summary: Summary) -> Result:
         """End the recording, however the run ended. With a folder, write the summary and the report."""
-        summary = msgspec.structs.replace(
-            summary, units=self._units | summary.units, record_format=self._format, record_every=self._every
-        )
+        summary = msgspec.structs.replace(summary, units=self._units | summary.units)
+        summary = as_recorded(summary, self._format, self._every)
         try:
             self._end_rows()
             if self._output:

@@ -14,7 +14,8 @@ from cosim.realtime.pacing import Timing
 
 from .folder import write_whole
 
-FORMAT = 1
+FORMAT = 2
+"""Every step in signals.csv is still written as format 1, which version 0.1.0 reads."""
 
 Instability: TypeAlias = Literal["synchronism", "oscillation", "voltage", "frequency"]
 RecordFormat: TypeAlias = Literal["csv", "parquet"]
@@ -119,7 +120,7 @@ class Envelope(msgspec.Struct):
 class Summary(msgspec.Struct, kw_only=True):
     """How a run ended, what happened in it, and what it was made of. Its members are the keys of summary.json."""
 
-    format: int = FORMAT
+    format: int = 1
     scenario: str
     status: Literal["done", "stopped", "failed", "interrupted"]
     stable: bool | None
@@ -159,17 +160,21 @@ class _Version(msgspec.Struct):
     format: int
 
 
+def as_recorded(summary: Summary, record_format: RecordFormat, record_every: float | None) -> Summary:
+    version = FORMAT if record_format != "csv" or record_every else 1
+    return msgspec.structs.replace(summary, format=version, record_format=record_format, record_every=record_every)
+
+
 def unfinished_summary(units: dict[str, str], record_format: RecordFormat, record_every: float | None) -> Summary:
-    return Summary(
+    summary = Summary(
         scenario="",
         status="interrupted",
         stable=None,
         verdict="The run left no summary: it was killed, ran out of disk space, or is still going.",
         end_time=0.0,
         units=units,
-        record_format=record_format,
-        record_every=record_every,
     )
+    return as_recorded(summary, record_format, record_every)
 
 
 def write_summary(path: Path, summary: Summary) -> None:

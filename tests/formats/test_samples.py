@@ -1,4 +1,4 @@
-"""Files that version 1 of each format wrote. Never write one again: a new version gets a sample beside it.
+"""Files that each version of each format wrote. Never write one again: a new version gets a sample beside it.
 
 The keys were made for this test, and guard nothing.
 """
@@ -18,6 +18,7 @@ from cosim.grid import read_case
 from cosim.grid.flow import solve_flow
 from cosim.remote import protocol
 from cosim.remote.keys import read_key
+from support import package
 
 SWEEP = {"generator.1.machine.H": [4, 6]}
 STUDIES = {
@@ -56,6 +57,22 @@ def test_scenario_gives_the_stored_results(samples):
     assert (stored.summary.format, stored.stable, len(stored.events)) == (1, True, 2)
     for signal in stored.summary.units:
         assert fresh[signal] == pytest.approx(stored[signal], abs=1e-3), signal
+
+
+@pytest.mark.parametrize(("name", "status"), [("finished", "done"), ("killed", "interrupted")])
+def test_parquet_with_an_interval_is_read_and_resumed(samples, name, status):
+    package("pyarrow")
+    study, folder = cosim.Scenario(samples / "results-2/scenario.toml"), samples / "results-2" / name
+    stored, fresh = cosim.load(folder), cosim.run(study)
+    assert (stored.summary.format, stored.summary.status, stored.summary.record_every) == (2, status, 0.05)
+    assert stored.units == {"gen.1.1.angle": "deg", "bus.1.voltage": "pu"}
+    assert stored.time[-1] >= 0.15
+    longer = study.changed({"run.stop": 0.6})
+    rows = {signal: stored[signal] for signal in stored}
+    for signal, values in rows.items():
+        assert fresh[signal][: len(values)] == pytest.approx(values, abs=1e-3)
+    resumed, unbroken = cosim.run(longer, out=folder, resume=True), cosim.run(longer)
+    assert resumed["gen.1.1.angle"] == pytest.approx(unbroken["gen.1.1.angle"], abs=1e-3)
 
 
 def test_checkpoint_is_resumed(samples):

@@ -18,8 +18,9 @@ def summary():
 def record(summary):
     """Records columns by name, and gives the result."""
 
-    def run(folder, time, columns, units=None, **fields):
-        recorder = Recorder([Variable(name, (units or {}).get(name, "")) for name in columns], folder)
+    def run(folder, time, columns, units=None, options=None, **fields):
+        signals = [Variable(name, (units or {}).get(name, "")) for name in columns]
+        recorder = Recorder(signals, folder, **options or {})
         table = np.array(list(columns.values()), dtype=float).reshape(len(columns), len(time))
         recorder.extend(np.column_stack([time, *table]))
         return recorder.finish(summary(**{"end_time": max(time, default=0.0)} | fields))

@@ -39,7 +39,7 @@ def test_files_that_were_saved_again_give_the_same_result(tmp_path, record, form
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("summary.json", '{"format": 2}', "format 2.*Upgrade"),
+        ("summary.json", '{"format": 3}', "format 3.*Upgrade"),
         ("summary.json", "{", "cannot read this as a run's summary"),
         ("signals.csv", "", "not 'time'"),
         ("signals.csv", "time,x\n0,1\n1\n", "line 3: expected 2 numbers"),

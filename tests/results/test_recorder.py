@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import arrays
 
 from cosim.core.errors import InputError
 from cosim.core.variables import Variable
-from cosim.results import Event, Recorder, read_result
+from cosim.results import Event, Recorder, background, read_result
 from cosim.results import recorder as recorder_module
 from cosim.results import result as result_module
 from cosim.results.signals_file import SignalsReader, SignalsWriter
@@ -110,6 +110,7 @@ def test_a_slow_run_is_readable_before_it_ends(tmp_path, monkeypatch):
     recorder.extend(np.array([[0.0, 1.0]]))
     clock[0] = 2.0
     recorder.extend(np.array([[0.5, 2.0]]))
+    recorder._wait()
     with (tmp_path / "signals.csv").open("a") as file:
         file.write("0.6,3")
     result = read_result(tmp_path)
@@ -118,6 +119,7 @@ def test_a_slow_run_is_readable_before_it_ends(tmp_path, monkeypatch):
 
 def test_memory_does_not_grow_with_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(recorder_module, "_BLOCK_VALUES", 500)
+    monkeypatch.setattr(background, "_MOST_VALUES", 1000)
     recorder, row = Recorder([Variable(f"x{i}") for i in range(20)], tmp_path), np.ones(20)
     tracemalloc.start()
     for step in range(3000):
@@ -144,6 +146,7 @@ recorder = Recorder([Variable("x")], pathlib.Path(sys.argv[1]))
 try:
     for step in range(100_000):
         recorder.extend(numpy.array([[step, step / 3]]))
+    recorder.mark()
 except RunError as error:
     print(error)
 try:

@@ -11,7 +11,7 @@ import pytest
 
 import cosim
 from cosim.simulation import checkpoints, run
-from support import program
+from support import package, program
 from support.scenarios import fault, scenario
 
 PYTHON_LAG = """
@@ -71,6 +71,14 @@ def assert_same(result, expected):
 def test_a_resumed_run_equals_an_unbroken_one(study, compiled, tmp_path, monkeypatch):
     monkeypatch.setenv("COSIM_COMPILE", compiled)
     assert_resumes(study, tmp_path)
+
+
+@pytest.mark.parametrize("every", [None, 0.1])
+@pytest.mark.parametrize("record_format", ["csv", "parquet"])
+def test_also_in_each_way_of_recording(record_format, every, tmp_path):
+    package("pyarrow")
+    assert_resumes(CENTRAL.changed({"run.record_format": record_format, "run.record_every": every}), tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {f"signals.{record_format}", "summary.json", "report.html"}
 
 
 def test_also_across_processes(tmp_path):
@@ -150,8 +158,11 @@ def test_an_edit_that_leaves_the_start_as_it_was_is_refused_too(tmp_path, name, 
 
 
 @pytest.mark.slow
-def test_a_killed_command_resumes(tmp_path):
+@pytest.mark.parametrize("record_format", ["csv", "parquet"])
+def test_a_killed_command_resumes(tmp_path, record_format):
+    package("pyarrow")
     changes = ["--set", "run.stop=150", "--set", "run.checkpoint=1", "--set", 'run.record=["gen.*.angle"]']
+    changes += ["--set", f'run.record_format="{record_format}"']
     command = [sys.executable, "-m", "cosim", "run", "statcom-smes", *changes]
     process = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL)
     folder = tmp_path / "results" / "statcom-smes"
@@ -160,12 +171,18 @@ def test_a_killed_command_resumes(tmp_path):
     process.kill()
     process.wait()
     assert not (folder / "summary.json").exists()
+    assert cosim.load(folder).time[-1] > 0
     subprocess.run([*command, "--resume"], cwd=tmp_path, check=True, capture_output=True)
     assert_same(cosim.read_result(folder), cosim.run(CENTRAL.changed({"run.stop": 150, "run.record": ["gen.*.angle"]})))
 
 
-@pytest.mark.parametrize("on_disk", [True, False])
-def test_a_lost_local_worker_is_restarted(on_disk, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("on_disk", "keys"),
+    [(True, {}), (False, {}), (True, {"run.record_format": "parquet", "run.record_every": 0.07})],
+)
+def test_a_lost_local_worker_is_restarted(on_disk, keys, tmp_path, monkeypatch):
+    if keys:
+        package("pyarrow")
     killed, offer = [], checkpoints.Checkpoints.offer
 
     def offer_and_kill(self, simulation, recorder, **options):
@@ -175,10 +192,10 @@ def test_a_lost_local_worker_is_restarted(on_disk, tmp_path, monkeypatch):
             os.kill(killed[0], signal.SIGKILL)
 
     monkeypatch.setattr(run.Checkpoints, "offer", offer_and_kill)
-    study = CENTRAL.changed({"run.checkpoint": 0.1, "component.facts.at": "process"})
+    study = CENTRAL.changed({"run.checkpoint": 0.1, "component.facts.at": "process", **keys})
     result = cosim.run(study, out=tmp_path if on_disk else None)
     assert killed
-    assert_same(result, cosim.run(CENTRAL))
+    assert_same(result, cosim.run(CENTRAL.changed(keys)))
     assert ["restarted" in event.text and "facts" in event.text for event in result.events if event.warning] == [True]
 
 

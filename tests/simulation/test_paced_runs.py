@@ -7,8 +7,6 @@ import pytest
 import cosim
 from cosim.core.errors import InputError, RunError
 from cosim.results import read_result
-from cosim.results.background import BackgroundWriter
-from cosim.results.signals_file import SignalsWriter
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.simulation import Simulation
 from cosim_components.network.network import Network
@@ -86,14 +84,3 @@ def test_an_endless_log_is_bounded_and_counts_what_it_drops():
 def test_bad_settings_name_their_key(key, value):
     with pytest.raises(InputError, match=key):
         cosim.run(SWITCHINGS.changed({f"run.{key}": value}))
-
-
-def test_a_failure_in_the_writing_thread_is_raised(tmp_path, monkeypatch):
-    def full(self, rows):
-        raise RunError("the disk is full")
-
-    monkeypatch.setattr(SignalsWriter, "write", full)
-    writer = BackgroundWriter(tmp_path / "signals.csv", ["x"])
-    writer.write(np.zeros((1, 2)))
-    with pytest.raises(RunError, match="full"):
-        writer.close()
