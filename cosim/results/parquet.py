@@ -100,7 +100,7 @@ class _Sink:
 
 
 class ParquetReader(StoredSignals):
-    """It also reads the file as pandas, Polars or DuckDB saved it again."""
+    """It also reads the file as another program saved it again."""
 
     def __init__(self, path: Path, made_from: RowsReader | None = None) -> None:
         """`made_from` spares the reading of the footer, which takes seconds in a wide file."""
@@ -159,6 +159,8 @@ class ParquetReader(StoredSignals):
                     column = table[name]
                     if not (types.is_floating(kind := column.type) or types.is_integer(kind)):
                         raise unreadable(self.path, f"the column '{name}' holds {kind}, and not numbers")
+                    if len(column) != self._count:
+                        raise unreadable(self.path, f"the column '{name}' has {len(column)} of {self._count} rows")
                     yield _numbers(column)
 
     @contextmanager
