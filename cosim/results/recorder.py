@@ -133,13 +133,14 @@ class Recorder:
             self._count = 0
             return
         with self._writing():
-            # First, since Ctrl-C is likeliest to come during this wait.
+            # What takes long comes first and changes nothing, so that Ctrl-C there costs no row.
+            judged = self._thinning.judge(self._block[: self._count]) if self._thinning else None
             spare = self._background.block() if self._background else self._block
             block, count = self._block, self._count
             self._block, self._count, self._gap = spare, 0, True
-            if self._thinning:
-                count = len(kept := self._thinning(block[:count]))
-                block[:count] = kept
+            if self._thinning and judged:
+                kept, self._thinning.state = judged
+                block[: (count := len(kept))] = kept
             if self._background:
                 self._background.write(block, count)
             elif self._output:

@@ -32,8 +32,8 @@ class Thinning:
 
     # A run that failed may hold infinities.
     @np.errstate(invalid="ignore", over="ignore")
-    def __call__(self, block: Array) -> Array:
-        """Those to keep of the `last` row and of all these but the last."""
+    def judge(self, block: Array) -> tuple[Array, SimpleNamespace]:
+        """Those to keep of the `last` row and of all these but the last, and the `state` to go on from."""
         state = SimpleNamespace(**vars(self.state))
         # The peak of a swing shows against the other machines, and not in an angle that drifts with them all.
         rows = np.hstack([block, self._reference.relative_angles(block)])
@@ -67,5 +67,4 @@ class Thinning:
             if keep[index]:
                 state.kept = row.copy()
         state.recent = rows[-2:].copy()
-        self.state = state
-        return np.asarray(rows[1:-1][keep, : self._width])
+        return rows[1:-1][keep, : self._width], state

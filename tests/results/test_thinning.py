@@ -24,7 +24,11 @@ def table(result):
 
 def thinned(rows, every, size=10**6):
     thinning = Thinning(every, [f"x{n}" for n in range(1, rows.shape[1])], {})
-    return np.vstack([*(thinning(rows[first : first + size]) for first in range(0, len(rows), size)), thinning.last])
+    parts = []
+    for first in range(0, len(rows), size):
+        kept, thinning.state = thinning.judge(rows[first : first + size])
+        parts.append(kept)
+    return np.vstack([*parts, thinning.last])
 
 
 def positions(kept, rows):
@@ -108,6 +112,24 @@ def test_any_signals_in_any_blocks(moves, events, length, size):
 def test_a_paced_run_keeps_the_same_rows(tmp_path):
     study = STUDY.changed({"run.stop": 0.6, "run.record_every": 0.1})
     assert np.array_equal(table(cosim.run(study, out=tmp_path, speed=1e6)), table(cosim.run(study)))
+
+
+def test_ctrl_c_during_the_choice_of_rows_costs_none(tmp_path, monkeypatch, summary):
+    rows, judge = np.column_stack([np.arange(50), np.sin(np.arange(50))]), Thinning.judge
+
+    def interrupted(self, block):
+        judge(self, block)
+        raise KeyboardInterrupt
+
+    recorder = Recorder([Variable("x")], tmp_path, every=10)
+    recorder.extend(rows[:20])
+    recorder.mark()
+    recorder.extend(rows[20:])
+    with monkeypatch.context() as patch:
+        patch.setattr(Thinning, "judge", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            recorder.mark()
+    assert np.array_equal(table(recorder.finish(summary())), thinned(rows, 10))
 
 
 def test_what_needs_every_step_says_so(tmp_path, record):
