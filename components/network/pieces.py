@@ -6,7 +6,7 @@ currents and voltages involve only their ancestors, which are called reached; th
 """
 
 import ctypes
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +19,13 @@ from .factors import Factors
 _ENTRY = np.dtype([("row", np.int32), ("column", np.int32), ("value", np.complex128)])
 _PIECES, _FEWEST_ENTRIES = 32, 20_000
 
+Numbers: TypeAlias = NDArray[np.integer]
+
 
 class _Entries(NamedTuple):
-    rows: NDArray[np.int32]
-    columns: NDArray[np.int32]
-    sources: NDArray[np.int32]
+    rows: Numbers
+    columns: Numbers
+    sources: Numbers
     """Where each one's value stands in its matrix."""
 
     def chosen(self, which: Indices) -> "_Entries":
@@ -58,7 +60,7 @@ class Pieces:
         self.places = places[factors.perm_c].astype(np.int64)
         """Where each bus's voltage lies in the vector that is solved for."""
 
-        def listed(entries: _Entries, columns: NDArray[np.int32], level: Indices | int) -> _Entries:
+        def listed(entries: _Entries, columns: Numbers, level: Numbers | int) -> _Entries:
             """By their rows' pieces, and there by level, so that neighbours seldom wait for each other."""
             placed = _Entries(places[entries.rows], columns, entries.sources)
             return placed.chosen(_sorting(half[entries.rows] * levels + level))
@@ -76,7 +78,7 @@ class Pieces:
 
     def filled(self, factors: Factors, weights: Phasors) -> tuple[NDArray[np.generic], ...]:
         """The two triangles, the ports' currents with the weights by which they enter, and the diagonal's inverse."""
-        lower, upper = factors.L.data, factors.U.data
+        lower, upper = (np.asarray(each.data, dtype=complex) for each in (factors.L, factors.U))
         inverse = 1 / upper[self._diagonal]
         return (
             self._lower.with_values(lower[self._lower.sources]),
@@ -86,7 +88,7 @@ class Pieces:
         )
 
 
-def _split(rows: Indices, column_starts: Indices) -> tuple[_Entries, Indices]:
+def _split(rows: Numbers, column_starts: Numbers) -> tuple[_Entries, Indices]:
     """A triangle's entries off its diagonal, and where those on it stand."""
     columns = np.repeat(np.arange(len(column_starts) - 1, dtype=np.int32), np.diff(column_starts))
     entries = _Entries(rows.astype(np.int32), columns, np.arange(len(rows), dtype=np.int32))

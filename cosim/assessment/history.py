@@ -79,8 +79,8 @@ class History:
             share = np.clip((instants - first[:, 0]) / np.where(span > 0, span, math.inf), 0, 1)
             now.blocks.append((first + share[:, None] * (second - first))[:, 1:].astype(np.float32))
             now.count += len(due)
-        if now.count - now.dropped > 1.5 * self._most:
-            now.blocks, now.dropped = [self._joined(now)], now.count - self._most
+        if now.count - now.dropped > 1.1 * self._most:
+            now.blocks, now.dropped = self._kept_blocks(now), now.count - self._most
 
     def responses(self) -> list[Response]:
         """The last one, and then any earlier one that was long enough to tell."""
@@ -95,8 +95,16 @@ class History:
         return found
 
     def _joined(self, response: SimpleNamespace) -> Array:
-        values = np.concatenate([np.zeros((0, self._width), dtype=np.float32), *response.blocks])
-        return np.delete(values, slice(HEAD, HEAD + max(0, len(values) - self._most)), axis=0)
+        return np.concatenate([np.zeros((0, self._width), dtype=np.float32), *self._kept_blocks(response)])
+
+    def _kept_blocks(self, response: SimpleNamespace) -> list[Array]:
+        """Without the samples between the head and the tail. Whole blocks are not copied."""
+        tail, start, kept = max(HEAD, HEAD + response.count - response.dropped - self._most), 0, []
+        for block in response.blocks:
+            parts = block[: max(0, HEAD - start)], block[max(0, tail - start) :]
+            kept += [block] if sum(map(len, parts)) == len(block) else [part.copy() for part in parts if len(part)]
+            start += len(block)
+        return kept
 
     def _samples(self, start: float, values: Array) -> Samples:
         machines = len(self._grid.machines)
