@@ -113,9 +113,13 @@ def test_it_agrees_with_one_process(name, changes, within):
 
 
 def test_a_converter_that_has_no_solution_still_bypasses_itself():
-    study = cosim.Scenario("dc-resistor").changed({"run.stop": 0.4})
+    tables = {
+        "facts": {"model": "upfc", "branch": [2, 7]},
+        "brake": {"model": "reference-torque", "generator": 2, "device": "facts"},
+    }
+    study = scenario("wscc9", fault(9, 0.175, (9, 6)), stop=0.6, component=tables)
     many, one = spread(study)[0], cosim.run(study)
-    assert any("bypassed" in event.text and "no solution" in event.text for event in one.events)
+    assert "bypassed: its control law has no solution" in [event.text for event in one.events]
     assert_agrees(many, one, 1e-4)
 
 
