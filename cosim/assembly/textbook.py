@@ -30,7 +30,7 @@ def plan_textbook(document: Document, origin: Origin, plan: Plan) -> None:
         remedy = "Remove `integrator`, or keep to classical machines and impedance loads."
         raise InputError(f"this method can't simulate {'; '.join(left_out)}", where=where, remedy=remedy)
     if run.tolerance or document.connect or any(entry.at for entry in plan.entries) or document.area:
-        remedy = "Remove `integrator`, or else any `tolerance`, [[connect]], [area] and placement."
+        remedy = "Remove `integrator`, or else any `tolerance`, [[connect]], areas and placement."
         raise InputError("this method takes fixed steps, in one component", where=where, remedy=remedy)
     parameters = {"layout": plan.layout, "machines": machines, "method": run.integrator, "step": run.step}
     blueprint = Blueprint("cosim.textbook.component:ClassicalSystem", msgspec.to_builtins(parameters))

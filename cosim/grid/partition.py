@@ -25,7 +25,7 @@ def partition(layout: NetworkLayout, count: int, costs: Mapping[int, int]) -> li
     pieces, piece = connected_components(_graph(ends[list(_uncut(layout, ends, place))], len(buses)), directed=False)
     if count > pieces:
         raise InputError(
-            f"this grid can't be cut into {count} areas: it has {pieces} parts that must each stay whole",
+            f"this grid can't be cut into {count} areas: at most {pieces} can be made",
             remedy="Ask for fewer. No cut goes through a step-up transformer, a series device or a branch of under "
             f"{_STIFF:g} pu.",
         )

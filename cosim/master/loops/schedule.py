@@ -27,6 +27,8 @@ def schedule(wiring: Wiring, tolerance: float) -> list[Loop]:
                 node.component.in_loop = cyclic
         if not cyclic and groups and not groups[-1][0]:
             groups[-1][1].extend(members)
+        elif cyclic and groups and groups[-1][0] and _has_party(members) and _has_party(groups[-1][1]):
+            groups[-1][1].extend(members)  # As one loop they work at the same time, though nothing joins them.
         else:
             groups.append((cyclic, members))
     loops = [_loop(wiring, members, feeders, tolerance) for _, members in groups]
@@ -53,10 +55,10 @@ def _loop(wiring: Wiring, members: list[Node], feeders: dict[Node, set[Node]], t
         wiring.signals[slots[name]] = source.variable.start or target.variable.start
     sources = np.array([wiring.slot(name) for name in names], dtype=np.intp)
     sweep = Sweep(wiring.signals, members, feeders)
-    if names and any(isinstance(node.component, Party) for node in members):
+    if names and _has_party(members):
         from cosim.master.loops.lockstep.loop import LockstepLoop
 
-        if LockstepLoop.pays(sweep, len(names)):
+        if LockstepLoop.pays(len(names)):
             return LockstepLoop(sweep, wiring, feeders, room, sources, names, tolerance)
     if names and any(node.component.deferred for node in members):
         from cosim.master.loops.parallel import ParallelLoop
@@ -64,3 +66,7 @@ def _loop(wiring: Wiring, members: list[Node], feeders: dict[Node, set[Node]], t
         if ParallelLoop.pays(sweep, wiring):
             return ParallelLoop(sweep, wiring, room, sources, names, tolerance)
     return Loop(sweep, wiring.signals, room, sources, names, tolerance)
+
+
+def _has_party(members: list[Node]) -> bool:
+    return any(isinstance(node.component, Party) and node.component.takes_orders for node in members)

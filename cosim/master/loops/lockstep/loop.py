@@ -55,9 +55,9 @@ class LockstepLoop(Loop):
         wiring.readers.append(self._reader)
 
     @staticmethod
-    def pays(sweep: Sweep, signals: int) -> bool:
+    def pays(signals: int) -> bool:
         """A small loop takes fewer passes in one piece, where it remembers what earlier steps have shown."""
-        return signals > REMEMBER_UP_TO and any(map(_is_party, sweep.nodes))
+        return signals > REMEMBER_UP_TO
 
     def keep_together(self) -> None:
         self.delegates = []
