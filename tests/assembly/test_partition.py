@@ -108,11 +108,19 @@ def test_a_loop_with_several_solutions_finds_the_undivided_grids(west):
     assert "outside the areas, with the controllers that they are connected to: gen.2.1" in logged(many, "scenario")
 
 
+@pytest.mark.parametrize("changes", [{"case.partition": 3}, {"area.south.buses": [16, 19, 20, 21, 22, 23, 24]}], ids=str)
+def test_loads_give_way_where_they_do_in_the_undivided_grid(changes):
+    """If the ties' currents are iterated with the rest, the fault finds a solution that the whole grid doesn't."""
+    event, loads = fault(21, 0.1, at=0.01, x=0.05), {"loads": "power", "low_voltage": 0.5}
+    one, _ = compare(scenario("new-england", event, stop=0.12, step=0.01, case=loads), changes)
+    assert one.warnings
+
+
 def test_loads_that_a_clearing_puts_on_the_lower_branch():
     case = Case(
         buses=[Bus(number=1, kind="slack"), Bus(number=2), Bus(number=3)],
         branches=[Branch(from_bus=1, to_bus=bus, x=0.5) for bus in (2, 3)],
-        loads=[Load(bus=bus, p=122) for bus in (2, 3)],
+        loads=[Load(bus=2, p=122), Load(bus=3, p=121)],
         shunts=[Shunt(bus=bus, b=40) for bus in (2, 3)],
         generators=[Generator(bus=1, machine={"model": "infinite-bus"})],
     )
@@ -269,7 +277,7 @@ def test_standing_workers_of_which_one_is_lost(tmp_path, monkeypatch):
         ({"case.partition": ["process", "proces"]}, r"partition.*'proces' is not a place"),
         (TWO | {"area.west.buses": [2]}, "the areas are given twice"),
         (TWO | {"case.generators_at": "process"}, "each generator runs with its area"),
-        (TWO | {"case.network": "new-england", "run.integrator": "rk4"}, "in one component"),
+        (TWO | {"case.network": "three-machine", "run.integrator": "rk4"}, "in one component"),
         ({"case.generators_at": "area"}, "there are no areas"),
         (WEST | {"case.generators_at": ["area", "process"]}, "can't be one of several places"),
     ],
