@@ -10,6 +10,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
+from time import process_time
 
 from copies import write_case
 from delayed_links import Links, NoNamespacesError
@@ -98,8 +99,7 @@ def hosts(bench: Bench) -> None:
         return min(runs, key=lambda answer: answer["solve_seconds"])
 
     alone, shared = best("run", study), best("run", study, "--set=case.generators_at=process")
-    small = best(*STUDY, "--set=case.network_at=process", "--set=run.tolerance=1e-4")["exchange"]["workers"][0]
-    scale, exchange, message = MODELLED_COPIES / COPIES, shared["exchange"], small["link"] / small["requests"]
+    scale, exchange, message = MODELLED_COPIES / COPIES, shared["exchange"], _cost_of_a_message()
     rounds, workers = exchange["round_trips_per_step"], exchange["workers"]
     computing = sum(worker["computing"] for worker in workers) / exchange["round_trips"] * scale
     serial = (exchange["seconds"] / exchange["round_trips"] - message) * scale - computing
@@ -113,6 +113,18 @@ def hosts(bench: Bench) -> None:
     for name, (latency, rate) in LINKS.items():
         steps = {n: rounds * (computing / n + serial + n * message + latency + traffic / rate) for n in (8, 64)}
         print(f"  Model, {name}:", *(f"{n} hosts {1e3 * t:.3g} ms a step, {one / t:.2f} ×;" for n, t in steps.items()))
+
+
+def _cost_of_a_message() -> float:
+    """The master's processor time for one, with two components that only echo."""
+    from remote import STEPS, gridcosim
+
+    with gridcosim(ring=False) as steps:
+        steps()
+        started = process_time()
+        for _ in range(10):
+            steps()
+        return (process_time() - started) / (10 * STEPS * 2)
 
 
 def _bytes_of_a_pass(study: Path) -> int:
