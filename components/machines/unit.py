@@ -138,7 +138,7 @@ class GeneratingUnit(CaseUnit):
         machine = Settings.checked(cls, parameters).parts["machine"]
         assert machine is not None
         assert issubclass(machine.owner, Machine)
-        if not {"H", "D"} <= set(dir(machine.owner)):
+        if not (hasattr(machine.owner, "H") and hasattr(machine.owner, "D")):
             raise InputError(
                 f"the machine {machine.owner.__name__} has no H or no D", remedy="Declare both parameters."
             )

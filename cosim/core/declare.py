@@ -1,9 +1,10 @@
 """Parameters and ports declared as class attributes, shared by equation models and Python components."""
 
+import math
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,8 +52,6 @@ class Parameter:
 
     def check(self, name: str, value: object) -> float | str | bool:
         """`value` as this parameter's type, or an error that says what it may be."""
-        if type(value) is float and self.numeric and self._admits(value):
-            return value
         if isinstance(value, np.generic):
             value = value.item()
         value = self._tidied(value)
@@ -70,6 +69,15 @@ class Parameter:
         if isinstance(value, bool) or not isinstance(value, int | float) or not self._admits(value):
             raise InputError(problem, remedy=f"Give a number {self.range}".rstrip() + ".", key=name)
         return float(value)
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        """The least finite number that it takes, and the greatest. No number lies in that of a text or a switch."""
+        if not self.numeric:
+            return math.inf, -math.inf
+        above = None if self.above is None else math.nextafter(self.above, math.inf)
+        lows, highs = (-sys.float_info.max, above, self.at_least), (sys.float_info.max, self.at_most)
+        return max(low for low in lows if low is not None), min(high for high in highs if high is not None)
 
     def _admits(self, value: float) -> bool:
         return (
@@ -166,21 +174,40 @@ class Declarations:
     def __init__(self, model: type) -> None:
         self.parameters = declared(model, Parameter)
         """By name, each with its `description`, `unit`, `default`, `numeric` and `check(name, value)`."""
-        self.inputs = {each.name: each for each in port_variables(model, Inport)}
+        self.inputs = dict(_ports_by_name(model, Inport))
         """By name, each a `Variable`. A phasor is two."""
-        self.outputs = {each.name: each for each in port_variables(model, Outport)}
+        self.outputs = dict(_ports_by_name(model, Outport))
         """Likewise."""
+
+
+@cache
+def _ports_by_name(owner: type, kind: type[Port]) -> dict[str, Variable]:
+    return {each.name: each for each in port_variables(owner, kind)}
+
+
+@cache
+def _defaults_and_spans(owner: type) -> tuple[dict[str, Any], list[tuple[str, float, float]]]:
+    parameters = declared(owner, Parameter).items()
+    defaults = {name: spec.default for name, spec in parameters}
+    defaults |= {name: float(value) for name, value in defaults.items() if type(value) is int}
+    return defaults, [(name, *spec._span) for name, spec in parameters]
 
 
 def checked_parameters(owner: type, given: Mapping[str, object]) -> dict[str, float | str | bool]:
     """Every parameter of `owner`, from `given` or its default."""
-    parameters = declared(owner, Parameter)
-    if not given.keys() <= parameters.keys():
+    parameters, (defaults, spans) = declared(owner, Parameter), _defaults_and_spans(owner)
+    values = {**defaults, **given}
+    if len(values) > len(defaults):
         given = in_own_terms(owner, given)
-    for name in given:
-        if name not in parameters:
-            raise InputError(f"there is no parameter '{name}'", remedy=parameter_hint(name, parameters), key=name)
-    return {name: spec.chosen(name, given) for name, spec in parameters.items()}
+        for name in given:
+            if name not in parameters:
+                raise InputError(f"there is no parameter '{name}'", remedy=parameter_hint(name, parameters), key=name)
+        values = {**defaults, **given}
+    for name, low, high in spans:
+        # A large case has a million values, nearly all of them numbers that need no tidying.
+        if type(value := values[name]) is not float or not low <= value <= high:
+            values[name] = parameters[name].chosen(name, given)
+    return values
 
 
 def in_own_terms(
@@ -191,7 +218,10 @@ def in_own_terms(
     Two spellings of one parameter are refused, unless one `overrides` the other.
     """
     parameters, table, written = declared(owner, Parameter), dict[str, Any](), dict[str, str]()
-    if all(type(value) is float if key in parameters else key == "model" for key, value in given.items()):
+    for key, value in given.items():
+        if not (type(value) is float if key in parameters else key == "model"):
+            break
+    else:
         return dict(given)  # As nearly every unit of a large case is.
     for key, value in sorted(given.items(), key=lambda item: overrides(item[0])):
         name = key if hasattr(owner, key) else own_name(key, parameters)

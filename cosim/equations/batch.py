@@ -1,9 +1,12 @@
 """The component that holds any number of units of one equation model."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from itertools import pairwise
+from typing import Any, cast
 
 import msgspec
 import numpy as np
@@ -14,8 +17,8 @@ from cosim.core.labelled import by_name, fill, labelled, names_of
 from cosim.core.linear import Linear
 from cosim.core.memo import remembered
 from cosim.core.packing import pack, unpack
-from cosim.core.variables import Array, Indices, Interface, Variable
-from cosim.equations.form import Form, form_of
+from cosim.core.variables import Array, Indices, Interface, OnDemand, Variable
+from cosim.equations.form import Form, form_of, forms_of
 from cosim.equations.kernel import Kernel, offsets, side_by_side
 from cosim.equations.linear import linear_units
 from cosim.equations.native.stepper import best_stepper
@@ -26,7 +29,7 @@ from cosim.equations.trace import LAST_EVENT, TIME, UNSOLVABLE
 from cosim.equations.tracing import Settings
 
 
-@dataclass
+@dataclass(slots=True)
 class Unit:
     """One instance of the model, with views of its share of the batch's arrays."""
 
@@ -36,10 +39,8 @@ class Unit:
     x: Array = field(init=False)
     u: Array = field(init=False)
     c: Array = field(init=False)
-    indicators: Array = field(init=False)
-    started_from: bytes | None = None
     start_failure: str | None = None
-    start_warnings: list[str] = field(default_factory=list)
+    start_warnings: Sequence[str] = ()
 
     def own(self, name: str) -> str:
         return f"{self.name}.{name}" if self.name else name
@@ -50,26 +51,34 @@ class Unit:
 
 class Batch(Component):
     def __init__(self, model: type[Equations], units: Mapping[str, Mapping[str, Any]]) -> None:
-        self.units = [_unit(model, name, parameters) for name, parameters in units.items()]
+        self.units = _units(model, units)
         super().__init__(_interface(self.units))
         self.own_step = model.own_step
         self.clock = np.zeros(4)
         self.clock[LAST_EVENT] = -math.inf
+        self._started_from: Indices | None = None
+        """The bits of the inputs at the last start. A unit whose own are the same keeps that start."""
         self._lay_out()
 
     def _lay_out(self) -> None:
         forms = [unit.form for unit in self.units]
-        self.constants = np.zeros(sum(form.c.numel() for form in forms))
+        self._alike: defaultdict[Form, list[int]] = defaultdict(list)
+        for index, form in enumerate(forms):
+            self._alike[form].append(index)
+        sizes = np.zeros((len(forms), 4), dtype=np.intp)
+        for form, alike in self._alike.items():
+            sizes[alike] = [each.numel() for each in (form.x, form.u, form.c, form.indicators)]
+        self._first_x, self._first_u, self._first_c, self._first_indicator = map(offsets, sizes.T)
+        self.constants = np.zeros(self._first_c[-1])
         self._stepper = best_stepper(forms, self.clock, self.inputs, self.constants, self.outputs, self.indicators)
         views = zip(
-            _split(self._stepper.x, (form.x.numel() for form in forms)),
-            _split(self.inputs, (form.u.numel() for form in forms)),
-            _split(self.constants, (form.c.numel() for form in forms)),
-            _split(self.indicators, (form.indicators.numel() for form in forms)),
+            _split(self._stepper.x, self._first_x),
+            _split(self.inputs, self._first_u),
+            _split(self.constants, self._first_c),
             strict=True,
         )
         for unit, view in zip(self.units, views, strict=True):
-            unit.x, unit.u, unit.c, unit.indicators = view
+            unit.x, unit.u, unit.c = view
             numbers = unit.settings.numbers()
             unit.c[: len(numbers)] = numbers
         self._deadlines = np.zeros(sum(len(form.trace.deadlines) for form in forms))
@@ -81,22 +90,24 @@ class Batch(Component):
 
     def initialise(self, t: float) -> None:
         self.clock[TIME] = t
-        for unit in self.units:
-            if unit.started_from != unit.u.tobytes():
-                unit.started_from = unit.u.tobytes()
-                self._start(unit)
+        before, self._started_from = self._started_from, self.inputs.view(np.intp).copy()
+        for form, alike in self._alike.items():
+            units = np.array(alike)
+            if before is not None:
+                inputs = _places(self._first_u, units)
+                units = units[(self._started_from[inputs] != before[inputs]).any(axis=1)]
+            if units.size:
+                self._start(form, units)
         self.evaluate(t)
 
-    def _start(self, unit: Unit) -> None:
-        arrays = self.clock, unit.x, unit.u, unit.c
-
-        def solve() -> tuple[str | None, list[str], bytes, bytes]:
-            start = steady_start_of(unit.form)
-            return start.solve(*arrays), start.restore_limits(*arrays), unit.x.tobytes(), unit.c.tobytes()
-
-        found = remembered(unit.form, lambda: [each.tobytes() for each in arrays], solve)
-        unit.start_failure, unit.start_warnings = found[:2]
-        unit.x[:], unit.c[:] = np.frombuffer(found[2]), np.frombuffer(found[3])
+    def _start(self, form: Form, units: Indices) -> None:
+        states, inputs, constants = (_places(first, units) for first in (self._first_x, self._first_u, self._first_c))
+        given = self.clock, self.inputs[inputs], self.constants[constants]
+        found = remembered(form, lambda: given, lambda: steady_start_of(form).solve(*given))
+        self._stepper.x[states], self.constants[constants] = found.x, found.c
+        for row, index in enumerate(units.tolist()):
+            unit = self.units[index]
+            unit.start_failure, unit.start_warnings = found.failures.get(row), found.warnings.get(row, ())
 
     def begin(self, t: float) -> None:
         for unit in self.units:
@@ -186,9 +197,10 @@ class Batch(Component):
         if not (self.indicators > 0).any():
             # A deadline that passes can change an output without any transition.
             return before is not None and not np.allclose(before, self.outputs, rtol=1e-8, atol=1e-8)
-        for unit in self.units:
-            if (due := np.flatnonzero(unit.indicators > 0)).size:
-                self._fire(unit, int(due[0]))
+        due = np.flatnonzero(self.indicators > 0)
+        units, first_due = np.unique(self._first_indicator.searchsorted(due, "right") - 1, return_index=True)
+        for unit, indicator in zip(units, due[first_due], strict=True):
+            self._fire(self.units[unit], int(indicator - self._first_indicator[unit]))
         self.clock[UNSOLVABLE] = 0
         self.evaluate(t)
         return True
@@ -237,44 +249,55 @@ class Batch(Component):
         changed.settings = settings
 
 
-def _unit(model: type[Equations], name: str, parameters: Mapping[str, Any]) -> Unit:
+def _units(model: type[Equations], given: Mapping[str, Mapping[str, Any]]) -> list[Unit]:
+    """An error is that of the first unit that has one, in its parameters or in its equations."""
+    checked: list[Settings] = []
+    refused = None
     try:
-        settings = Settings.checked(model, parameters)
-        return Unit(name, settings, form_of(settings))
+        for parameters in given.values():
+            checked.append(Settings.checked(model, parameters))
     except InputError as error:
-        if name:
+        refused = error
+    units: list[Unit] = []
+    try:
+        for name, settings, form in zip(given, checked, forms_of(checked), strict=False):
+            units.append(Unit(name, settings, form))
+        if refused:
+            raise refused
+    except InputError as error:
+        if name := list(given)[len(units)]:
             error.problem, error.key = f"{name}: {error.problem}", f"{name}.{error.key}"
         raise
+    return units
 
 
 def _interface(units: list[Unit]) -> Interface:
-    inputs: list[Variable] = []
-    outputs: list[Variable] = []
-    parameters: list[Variable] = []
+    prefixed = [(unit.own(""), unit.form) for unit in units]
     replace = msgspec.structs.replace
-    for unit in units:
-        trace = unit.form.trace
-        inputs += (replace(variable, name=unit.own(variable.name)) for variable, _ in trace.inputs)
-        outputs += (
-            replace(variable, name=unit.own(variable.name), feedthrough=feedthrough)
-            for (variable, _), feedthrough in zip(trace.outputs, unit.form.feedthrough, strict=True)
-        )
-        values = unit.settings.numbers() + [math.nan] * len(trace.setpoints)
-        parameters += (
-            replace(variable, name=unit.own(variable.name), start=value)
-            for variable, value in zip(unit.form.tunable, values, strict=True)
-        )
+    parameters = OnDemand(partial(_parameters, [(unit.own(""), unit.form, unit.settings) for unit in units]))
     return Interface(
-        tuple(inputs),
-        tuple(outputs),
-        tuple(parameters),
-        tuple(unit.own(transition.name) for unit in units for transition in unit.form.trace.transitions),
-        tuple((unit.own(out), unit.own(back)) for unit in units for out, back in unit.form.trace.feedback),
+        tuple([replace(each, name=prefix + each.name) for prefix, form in prefixed for each, _ in form.trace.inputs]),
+        tuple([replace(each, name=prefix + each.name) for prefix, form in prefixed for each in form.output_variables]),
+        cast(tuple[Variable, ...], parameters) if len(units) > 1 else tuple(parameters),
+        tuple([prefix + each.name for prefix, form in prefixed for each in form.trace.transitions]),
+        tuple([(prefix + out, prefix + back) for prefix, form in prefixed for out, back in form.trace.feedback]),
     )
 
 
-def _split(array: Array, sizes: Iterable[int]) -> list[Array]:
-    return np.split(array, offsets(list(sizes))[1:-1])
+def _parameters(units: list[tuple[str, Form, Settings]]) -> Iterator[Variable]:
+    for prefix, form, settings in units:
+        values = settings.numbers() + [math.nan] * len(form.trace.setpoints)
+        for variable, value in zip(form.tunable, values, strict=True):
+            yield msgspec.structs.replace(variable, name=prefix + variable.name, start=value)
+
+
+def _split(array: Array, firsts: Indices) -> list[Array]:
+    return [array[first:end] for first, end in pairwise(firsts.tolist())]
+
+
+def _places(firsts: Indices, alike: Indices) -> Indices:
+    """Where the values of these units stand in an array of the batch, with a row for each unit."""
+    return firsts[alike, None] + np.arange(firsts[alike[0] + 1] - firsts[alike[0]])
 
 
 def _ports(form: Form) -> tuple[list[str], int]:

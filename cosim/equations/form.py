@@ -1,25 +1,27 @@
 """A trace as vectors of expressions, shared by all units whose equations have the same shape."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
 
 import casadi as ca
+import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
+from cosim.core.variables import Array, Variable
+from cosim.equations.kernel import Function as Function
+from cosim.equations.kernel import for_each_row
 from cosim.equations.signal import Condition, Expression, Signal, Value, expression, where
 from cosim.equations.trace import State, Trace
 from cosim.equations.tracing import Settings, trace_model
 
-Function: TypeAlias = Any
-"""A CasADi `Function`."""
-
 _AT_LIMIT = 1e-9
+_NO_ROWS = ca.SX(0, 1)
 
 
 def column(values: Iterable[Value | Condition]) -> Expression:
-    return ca.vertcat(ca.SX(0, 1), *map(expression, values))
+    return ca.vcat([_NO_ROWS, *map(expression, values)])
 
 
 def function(name: str, arguments: Sequence[Expression], results: Sequence[Expression]) -> Function:
@@ -56,18 +58,24 @@ class Form:
         self.rates = column(_limited(state, self.free_rates[i]) for i, state in enumerate(trace.states))
         self.outputs = column(value for _, value in trace.outputs)
         self.indicators = column(_indicator(transition.condition) for transition in trace.transitions)
-        self._guards = function("guards", [parameters], [column(Signal(asked) for asked, _ in trace.guards)])
-        self._answers = [answer for _, answer in trace.guards]
+        asked = column(Signal(question) for question, _ in trace.guards)
+        self._guards = ca.Function("guards", [parameters], [ca.densify(asked)])
+        self._answers = np.array([answer for _, answer in trace.guards])
 
-    def fits(self, numbers: Sequence[float]) -> bool:
-        """Whether these parameters take the same path through the model's Python."""
-        return not self._answers or self._guards(numbers).nonzeros() == self._answers
+    def fits(self, numbers: Array) -> NDArray[np.bool_]:
+        """For each row of parameters, whether it takes the same path through the model's Python."""
+        return np.asarray((for_each_row(self._guards, numbers) == self._answers).all(axis=1))
 
     @cached_property
     def feedthrough(self) -> list[bool]:
         if not self.u.numel():
             return [False] * len(self.trace.outputs)
         return list(ca.which_depends(self.outputs, self.u, 1, True))
+
+    @cached_property
+    def output_variables(self) -> list[Variable]:
+        pairs = zip(self.trace.outputs, self.feedthrough, strict=True)
+        return [msgspec.structs.replace(variable, feedthrough=follows) for (variable, _), follows in pairs]
 
     @cached_property
     def evaluate(self) -> Function:
@@ -115,12 +123,31 @@ def _indicator(condition: Condition) -> Signal:
 _forms: defaultdict[Hashable, list[Form]] = defaultdict(list)
 
 
+def forms_of(units: Sequence[Settings]) -> Iterator[Form]:
+    """The form of each, traced only if no earlier unit had the same one. Like units are tried on a form together."""
+    structures = [settings.structure() for settings in units]
+    alike: defaultdict[Hashable, list[int]] = defaultdict(list)
+    for unit, structure in enumerate(structures):
+        alike[structure].append(unit)
+    waiting = {
+        structure: (np.array(group), np.array([units[unit].numbers() for unit in group], dtype=float))
+        for structure, group in alike.items()
+    }
+    untried = {structure: _forms[structure][::-1] for structure in alike}
+    found: dict[int, Form] = {}
+    for unit, structure in enumerate(structures):
+        while unit not in found:
+            if untried[structure]:
+                form = untried[structure].pop()
+            else:
+                form = found[unit] = Form(trace_model(units[unit]))
+                _forms[structure].append(form)
+            group, numbers = waiting[structure]
+            fitting = form.fits(numbers)
+            found.update(dict.fromkeys(group[fitting].tolist(), form))
+            waiting[structure] = group[~fitting], numbers[~fitting]
+        yield found[unit]
+
+
 def form_of(settings: Settings) -> Form:
-    """The form for these settings, traced only if no earlier unit had the same one."""
-    candidates, numbers = _forms[settings.structure()], settings.numbers()
-    for form in candidates:
-        if form.fits(numbers):
-            return form
-    form = Form(trace_model(settings))
-    candidates.append(form)
-    return form
+    return next(forms_of([settings]))

@@ -3,12 +3,15 @@
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
 
 from cosim.core.variables import Array, Indices
-from cosim.equations.form import Function
+
+Function: TypeAlias = Any
+"""A CasADi `Function`."""
 
 _EXPAND_UP_TO = 16
 """So few units run faster as one flat function than as calls."""
@@ -45,6 +48,18 @@ class Call(threading.local):
             buffer[:] = argument
         self._kernel.run()
         return self._results
+
+
+def for_each_row(function: Function, *arguments: Array) -> Array:
+    """A function's one result, by its nonzeros. Like the arguments, it has a row for each unit."""
+    count = len(arguments[0])
+    result = np.zeros((count, function.nnz_out(0)))
+    if result.size:
+        mapped = function.map(count) if count > 1 else function
+        # Its `run` doesn't keep it alive.
+        kernel = Kernel(mapped, [each.ravel() for each in arguments], [result.ravel()])
+        kernel.run()
+    return result
 
 
 def offsets(sizes: Sequence[int]) -> Indices:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -31,19 +32,23 @@ class Settings:
     @staticmethod
     def checked(owner: type[Part], given: Mapping[str, Any]) -> "Settings":
         slots = declared(owner, Slot)
-        values = checked_parameters(owner, {name: value for name, value in given.items() if name not in slots})
-        parts = {name: _checked_part(name, slot, given.get(name)) for name, slot in slots.items()}
-        return Settings(owner, values, parts)
+        own = dict(given)
+        tables = [own.pop(name, None) for name in slots]
+        values = checked_parameters(owner, own)
+        return Settings(owner, values, dict(zip(slots, map(_checked_part, slots, slots.values(), tables), strict=True)))
 
     def structure(self) -> tuple[object, ...]:
         """Equal for units that differ in numbers alone."""
-        words = tuple(value for value in self.values.values() if not isinstance(value, float))
-        return self.owner, words, tuple(part and part.structure() for part in self.parts.values())
+        words = [self.values[name] for name in _names(self.owner, numeric=False)]
+        return self.owner, *words, *[part and part.structure() for part in self.parts.values()]
 
     def numbers(self) -> list[float]:
         """The numeric parameters, in the order of a trace's."""
-        own = [value for value in self.values.values() if isinstance(value, float)]
-        return own + [number for part in self.parts.values() if part for number in part.numbers()]
+        numbers: list[Any] = [*map(self.values.__getitem__, _names(self.owner, numeric=True))]
+        for part in self.parts.values():
+            if part:
+                numbers += part.numbers()
+        return numbers
 
     def changed(self, name: str, value: float) -> "Settings":
         head, _, rest = name.partition(".")
@@ -51,6 +56,11 @@ class Settings:
             return Settings(self.owner, self.values, self.parts | {head: part.changed(rest, value)})
         checked = declared(self.owner, Parameter)[name].check(name, value)
         return Settings(self.owner, self.values | {name: checked}, self.parts)
+
+
+@cache
+def _names(owner: type[Part], *, numeric: bool) -> list[str]:
+    return [name for name, spec in declared(owner, Parameter).items() if spec.numeric == numeric]
 
 
 def _checked_part(name: str, slot: Slot, given: object) -> Settings | None:
@@ -67,7 +77,9 @@ def _checked_part(name: str, slot: Slot, given: object) -> Settings | None:
                     given["model"], [each for each in public_names() if issubclass(resolve(each), slot.kind)]
                 )
             raise InputError(f"'{given['model']}' can't serve here", remedy=remedy)
-        return Settings.checked(model, {key: value for key, value in given.items() if key != "model"})
+        own = dict(given)
+        del own["model"]
+        return Settings.checked(model, own)
     except InputError as error:
         raise InputError(
             f"{name}: {error.problem}", remedy=error.remedy, key=f"{name}.{error.key}".rstrip(".")

@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import zmq
 
+from msgspec.structs import replace
+
 from cosim.core.component import Component
 from cosim.core.errors import CosimError, RunError
 from cosim.core.registry import Blueprint
@@ -54,7 +56,8 @@ class Session:
         self._has_lazy_outputs = any(variable.lazy for variable in component.interface.outputs)
         reply = self._report(component)
         own_step = None if component.own_step is None else float(component.own_step)
-        reply.description = Description(component.interface, bool(component.can_rollback), own_step, loaded_digests())
+        interface = replace(component.interface, parameters=tuple(component.interface.parameters))
+        reply.description = Description(interface, bool(component.can_rollback), own_step, loaded_digests())
         return reply
 
     def _run(self, calls: list[Call]) -> Reply:

@@ -10,7 +10,7 @@ import casadi as ca
 
 from cosim.equations.form import column, function
 from cosim.equations.signal import Expression, Signal, clip
-from cosim.equations.start import start_equations
+from cosim.equations.start import StartEquations
 from cosim.equations.statements import DEADLINE_TOLERANCE
 from cosim.equations.trace import LAST_EVENT, STEP, TIME, UNSOLVABLE, Transition
 from cosim.equations.trapezoid import trapezoid_of
@@ -86,7 +86,7 @@ def whole_source(model: str, fmi: int, identifier: str, token: str) -> str:
 def _kernels(layout: Layout) -> tuple[dict[str, Expression], dict[str, Expression]]:
     """The symbols that only some kernels read, and each kernel's results."""
     form, trace = layout.form, layout.form.trace
-    rule, start = trapezoid_of(form), start_equations(form)
+    rule, start = trapezoid_of(form), StartEquations(form)
     knowns, unknowns = ca.vertcat(form.x, form.u), ca.vertcat(form.rates, form.outputs, form.indicators)
     seed = ca.SX.sym("seed", knowns.numel())
     scratch = {"X0": rule.arguments[-2], "RATES0": rule.arguments[-1], "KEPT": rule.kept, "SEED": seed}

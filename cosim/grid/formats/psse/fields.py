@@ -12,8 +12,9 @@ from cosim.core.errors import InputError
 from cosim.core.text import Limits, read_text
 
 # A quote that is doubled, or that a letter follows, is an apostrophe, as in 'O'HARE'.
-_TOKEN = re.compile(r"""'[^']*(?:(?:''|'(?=[^\W\d]))[^']*)*'|"[^"]*"|[^\s,/'"]+|,|/.*|['"]""")
-_NUMBER = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)([ED][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_QUOTED = re.compile(r"""(?:'[^']*(?:(?:''|'(?=[^\W\d]))[^']*)*'|"[^"]*")""")
+# A field, with the comma that ends it. A comment, or a quote that is never closed, takes the rest of the line.
+_FIELD = re.compile(rf"""([^\s,/'"]++|{_QUOTED.pattern}|[/'"].*+|(?=,))\s*+,?+\s*+""")
 _TYPOGRAPHY = str.maketrans("‘’“”−", "''\"\"-", "\ufeff\u200b")
 _LARGEST_INTEGER = 2**31
 _LIMITS = Limits(mib=128, items=20_000_000)
@@ -36,10 +37,14 @@ def read_lines(path: Path) -> list[str]:
 # Most of a file's fields are the same few numbers.
 @lru_cache(maxsize=1024)
 def to_number(field: str) -> float | None:
-    if not _NUMBER.fullmatch(field):
-        return None
-    value = float(field.upper().replace("D", "E"))
-    return value if math.isfinite(value) else None
+    try:
+        value = float(field)
+    except ValueError:
+        if "D" not in field.upper():
+            return None
+        return to_number(field.upper().replace("D", "E"))
+    # Python's numbers are more than Fortran's: inf, nan, 1_000, digits of any script, and blanks around them.
+    return value if math.isfinite(value) and field.isascii() and "_" not in field and field == field.strip() else None
 
 
 def is_quoted(field: str) -> bool:
@@ -47,7 +52,7 @@ def is_quoted(field: str) -> bool:
 
 
 def unquote(field: str) -> str:
-    return (field[1:-1].replace("''", "'") if is_quoted(field) else field).strip()
+    return field[1:-1].replace("''", "'").strip() if field and field[0] in "'\"" else field
 
 
 @dataclass(slots=True)
@@ -64,23 +69,18 @@ class Row:
 
     @classmethod
     def parse(cls, path: Path, line: int, text: str) -> "Row":
-        row = cls(path, line, [])
-        if text.lstrip().startswith("@!"):
-            row.comment = text
+        start = text.lstrip()
+        row = cls(path, line, [*map(sys.intern, _FIELD.findall(start))])
+        if not start:
             return row
-        after_comma = True
-        for token in _TOKEN.findall(text):
-            if token == ",":
-                if after_comma:
-                    row.fields.append("")
-                after_comma = True
-            elif token[0] == "/":
-                row.comment = token
-            elif token in "'\"":
+        last = row.fields[-1]
+        if start[0] == "@" and start.startswith("@!"):
+            row.fields, row.comment = [], text
+        elif last and last[0] in "/'\"":
+            if last[0] == "/":
+                row.comment = row.fields.pop()
+            elif not _QUOTED.fullmatch(last):
                 raise row.error("a quote is opened and never closed", "Put a quote at each end of the name.")
-            else:
-                row.fields.append(sys.intern(token))
-                after_comma = False
         return row
 
     @property
@@ -109,7 +109,7 @@ class Row:
         return self.fields[index] if index < len(self.fields) else ""
 
     def text(self, index: int) -> str:
-        return unquote(self.field(index))
+        return unquote(self.fields[index]) if index < len(self.fields) else ""
 
     def id(self, index: int) -> str:
         return self.text(index).upper() or "1"
@@ -126,6 +126,8 @@ class Row:
 
     def loose(self, index: int, default: float = 0.0) -> float:
         """For a field that not every study uses: NaN if it is no number, which is refused where it is needed."""
+        if index < len(self.fields) and (plain := to_number(self.fields[index])) is not None:
+            return plain
         text = self.text(index)
         value = to_number(text) if text else default
         if value is None:
@@ -140,6 +142,8 @@ class Row:
         return value
 
     def integer(self, index: int, name: str, default: int | None = 0) -> int:
+        if index < len(self.fields) and len(field := self.fields[index]) < 10 and field.isdigit() and field.isascii():
+            return int(field)
         value = self.number(index, name, default)
         if value != int(value) or abs(value) >= _LARGEST_INTEGER:
             raise self._fault(index, name, f"is {self.text(index)}, where a whole number of up to 9 digits belongs")
