@@ -29,6 +29,7 @@ from cosim.scenario.schema import CaseTable
 
 _LARGEST_DROP = 2.0
 """In pu. A real machine at its rating has under 0.5 across its transient reactance."""
+_NO_CHANGES = Changes()
 
 
 def plan_generators(
@@ -43,7 +44,7 @@ def plan_generators(
         if not given.in_service or grid.bus(given.bus).voltage == 0:
             continue
         name = unit_name(given)
-        changes = tables.get(name, Changes())
+        changes = tables.get(name, _NO_CHANGES)
         records = {role: place for role, place in dynamics.places.get(name, {}).items() if not changes.replaces(role)}
         with origin.reading(*changes.keys):
             generator = changes.applied(given, origin, plan)
@@ -191,7 +192,9 @@ def _part_class(role: str, table: dict[str, Any]) -> type[Part] | None:
 def _remote_inputs(role: str, table: dict[str, Any], bus: int, grid: GridPlan) -> dict[str, str]:
     model = _part_class(role, table) or Part
     try:
-        values = checked_parameters(model, {key: value for key, value in table.items() if key != "model"})
+        given = dict(table)
+        given.pop("model", None)
+        values = checked_parameters(model, given)
         return {port: grid.signal(signal) for port, signal in model.remote_inputs(values, bus).items()}
     except InputError as error:
         raise InputError(f"{role}: {error.problem}", remedy=error.remedy, key=role) from error

@@ -17,11 +17,12 @@ from cosim.equations.trace import State, Trace
 from cosim.equations.tracing import Settings, trace_model
 
 _AT_LIMIT = 1e-9
-_NO_ROWS = ca.SX(0, 1)
 
 
 def column(values: Iterable[Value | Condition]) -> Expression:
-    return ca.vcat([_NO_ROWS, *map(expression, values)])
+    rows = [*map(expression, values)]
+    # CasADi takes longer to choose an overload of `vcat` than to do ten operations.
+    return ca.vcat(rows) if len(rows) > 1 else rows[0] if rows else ca.SX(0, 1)
 
 
 def function(name: str, arguments: Sequence[Expression], results: Sequence[Expression]) -> Function:

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Real
 from typing import Any, TypeAlias, Union
 
@@ -37,18 +37,19 @@ decide: ContextVar[Callable[[Expression], float]] = ContextVar("decide", default
 """Gives the number behind an expression of parameters, so that plain `if` works on them."""
 
 # These build the same expressions as CasADi's operators, which spend seven times as long choosing an overload.
-_add, _subtract, _multiply, _divide, _less, _at_most, _equal, _and, _min, _max = (
+_add, _subtract, _multiply, _divide, _less, _at_most, _equal, _and, _min, _max, _only_if = (
     partial(ca.SX.binary, getattr(ca, f"OP_{name}"))
-    for name in ("ADD", "SUB", "MUL", "DIV", "LT", "LE", "EQ", "AND", "FMIN", "FMAX")
+    for name in ("ADD", "SUB", "MUL", "DIV", "LT", "LE", "EQ", "AND", "FMIN", "FMAX", "IF_ELSE_ZERO")
 )
-_not = partial(ca.SX.unary, ca.OP_NOT)
+_not, _root, _absolute = (partial(ca.SX.unary, operation) for operation in (ca.OP_NOT, ca.OP_SQRT, ca.OP_FABS))
+_number = lru_cache(maxsize=256)(ca.SX)
 _ONE, _TWO = ca.SX(1), ca.SX(2)
 
 
 def expression(value: "Value | Condition") -> Expression:
     if isinstance(value, Signal):
         return value.expression
-    return value.truth if isinstance(value, Condition) else ca.SX(float(value))
+    return value.truth if isinstance(value, Condition) else _number(float(value))
 
 
 def _operator(function: Callable[[Any, Any], Any]) -> Callable[["Signal", Value], "Signal"]:
@@ -93,7 +94,7 @@ class Signal:
         return Signal(-self.expression)
 
     def __abs__(self) -> "Signal":
-        return Signal(ca.fabs(self.expression))
+        return Signal(_absolute(self.expression))
 
     def __gt__(self, other: Value) -> "Condition":
         bound = expression(other)
@@ -179,7 +180,7 @@ def as_condition(value: Condition | bool) -> Condition:
 
 def sqrt(value: Value) -> Signal:
     """The square root."""
-    return Signal(ca.sqrt(expression(value)))
+    return Signal(_root(expression(value)))
 
 
 def exp(value: Value) -> Signal:
@@ -259,7 +260,8 @@ def clip(value: Value, low: Value, high: Value) -> Signal:
 
 def where(condition: Condition | bool, then: Value, otherwise: Value) -> Signal:
     """`then` while `condition` holds, and `otherwise` when not. For a jump use `when`, which locates its instant."""
-    return Signal(ca.if_else(as_condition(condition).truth, expression(then), expression(otherwise)))
+    truth = as_condition(condition).truth
+    return Signal(_add(_only_if(truth, expression(then)), _only_if(_not(truth), expression(otherwise))))
 
 
 _UFUNCS: dict[np.ufunc, Callable[..., object]] = {

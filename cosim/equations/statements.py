@@ -9,7 +9,7 @@ import casadi as ca
 
 from cosim.core.errors import InputError
 from cosim.core.variables import Variable
-from cosim.equations.signal import Condition, Signal, Value, as_condition, expression
+from cosim.equations.signal import Condition, Signal, Value, as_condition, expression, where
 from cosim.equations.trace import LAST_EVENT, TIME, UNSOLVABLE, Held, Limit, State, Transition, current_trace
 
 Limits: TypeAlias = tuple[Value, Value]
@@ -57,10 +57,9 @@ def limit(
         if not isinstance(holding, State) or not ca.depends_on(expression(value), holding.expression):
             raise TypeError(f"the limit '{name}' can hold only a state that its value is made of")
         holding.room.append((low - value, high - value))
-    bottom, top = expression(low), expression(high)
     # Comparisons let a NaN through to be reported, where fmin and fmax would turn it into a bound.
-    raised = ca.if_else(expression(value) < bottom, bottom, expression(value))
-    return Signal(ca.if_else(raised > top, top, raised))
+    raised = where(Signal(expression(value)) < low, low, value)
+    return where(raised > high, high, raised)
 
 
 def _widened(name: str, value: Value, bounds: Limits) -> Limits:

@@ -10,7 +10,7 @@ import msgspec
 from cosim.core.errors import InputError, suggest
 from cosim.core.toml import TomlFile
 from cosim.core.toml_lines import Keys
-from cosim.grid.case import Case, Generator, Load, Shunt
+from cosim.grid.case import Branch, Case, Generator, Load, Shunt
 
 _Fault: TypeAlias = tuple[Keys, str, str]
 
@@ -60,12 +60,14 @@ def _buses(case: Case) -> Iterator[_Fault]:
         if bus.number in seen:
             yield ("bus", row, "number"), f"bus {bus.number} is listed twice", "Give each its own number."
         seen.add(bus.number)
-        for name, own in (("frequency", bus.frequency), ("pqbrak", bus.pqbrak)):
-            if own is not None and not 0 < own < math.inf:
-                yield ("bus", row, name), f"{name} can't be {own:g}", "Give a number above 0."
-        for name, value in (("number", bus.number), ("voltage", bus.voltage), ("base_kv", bus.base_kv)):
-            if value < 0:
-                yield ("bus", row, name), f"a bus's {name} can't be {value}", "Give a number of at least 0."
+        if bus.frequency is not None or bus.pqbrak is not None:
+            for name, own in (("frequency", bus.frequency), ("pqbrak", bus.pqbrak)):
+                if own is not None and not 0 < own < math.inf:
+                    yield ("bus", row, name), f"{name} can't be {own:g}", "Give a number above 0."
+        if bus.number < 0 or bus.voltage < 0 or bus.base_kv < 0:
+            for name, value in (("number", bus.number), ("voltage", bus.voltage), ("base_kv", bus.base_kv)):
+                if value < 0:
+                    yield ("bus", row, name), f"a bus's {name} can't be {value}", "Give a number of at least 0."
 
 
 def _devices(case: Case) -> Iterator[_Fault]:
@@ -107,26 +109,36 @@ def _generators(case: Case) -> Iterator[_Fault]:
             yield ("generator", row, "q_share"), "q_share is negative", "Give a weight, such as 100."
 
 
+def branch_identity(branch: Branch) -> tuple[int, int, str]:
+    """Equal for two records of one branch, from whichever end."""
+    near, far = branch.from_bus, branch.to_bus
+    return (near, far, branch.circuit) if near < far else (far, near, branch.circuit)
+
+
 def _branches(case: Case) -> Iterator[_Fault]:
     frequencies = {bus.number: case.frequency_at(bus) for bus in case.buses}
     seen = set()
     for row, branch in enumerate(case.branches):
-        name = f"branch {branch.from_bus}-{branch.to_bus}"
-        for end, number in (("from", branch.from_bus), ("to", branch.to_bus)):
-            if number not in frequencies:
-                yield ("branch", row, end), f"there is no bus {number}", suggest(number, frequencies)
         near, far = frequencies.get(branch.from_bus), frequencies.get(branch.to_bus)
-        if near and far and near != far:
+        if near is None:
+            yield ("branch", row, "from"), f"there is no bus {branch.from_bus}", suggest(branch.from_bus, frequencies)
+        if far is None:
+            yield ("branch", row, "to"), f"there is no bus {branch.to_bus}", suggest(branch.to_bus, frequencies)
+        if near != far and near and far:
             remedy = "Give every bus of an island the same frequency; only a DC link can join two that differ."
-            yield ("branch", row), f"{name} joins {near:g} Hz to {far:g} Hz", remedy
+            yield ("branch", row), f"{_named(branch)} joins {near:g} Hz to {far:g} Hz", remedy
         if branch.from_bus == branch.to_bus:
-            yield ("branch", row, "to"), f"{name} joins a bus to itself", "Give two different buses."
-        if branch.r == 0 and branch.x == 0:
-            yield ("branch", row, "x"), f"{name} has no impedance", "Give r or x; x = 0.0001 suits a bus tie."
+            yield ("branch", row, "to"), f"{_named(branch)} joins a bus to itself", "Give two different buses."
+        if branch.x == 0 and branch.r == 0:
+            remedy = "Give r or x; x = 0.0001 suits a bus tie."
+            yield ("branch", row, "x"), f"{_named(branch)} has no impedance", remedy
         if branch.ratio <= 0:
-            yield ("branch", row, "ratio"), f"{name} has a ratio of {branch.ratio:g}", "A line's ratio is 1."
-        identity = (*sorted((branch.from_bus, branch.to_bus)), branch.circuit)
-        if identity in seen:
+            yield ("branch", row, "ratio"), f"{_named(branch)} has a ratio of {branch.ratio:g}", "A line's ratio is 1."
+        if (identity := branch_identity(branch)) in seen:
             remedy = 'Give each parallel branch its own circuit, such as circuit = "2".'
-            yield ("branch", row), f"{name}, circuit '{branch.circuit}', is listed twice", remedy
+            yield ("branch", row), f"{_named(branch)}, circuit '{branch.circuit}', is listed twice", remedy
         seen.add(identity)
+
+
+def _named(branch: Branch) -> str:
+    return f"branch {branch.from_bus}-{branch.to_bus}"

@@ -1,8 +1,9 @@
 """Reading and setting signals by name."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import chain, filterfalse
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from cosim.core.signal_hints import suggest_signal
 from cosim.core.spelling import own_signal
 from cosim.core.variables import Array, Variable
 from cosim.master.loops.root_test import is_for_root_test
-from cosim.master.wiring import Node, Terminal, Wiring
+from cosim.master.wiring import Node, SignalTable, Wiring
 
 
 class Probe:
@@ -20,9 +21,10 @@ class Probe:
     def __init__(self, wiring: Wiring, names: Sequence[str]) -> None:
         self._signals = wiring.signals
         self.slots = np.array([wiring.slot(name) for name in names], dtype=np.intp)
-        outputs = [wiring.outputs[name] for name in names if name in wiring.outputs]
-        self.lazy = list(dict.fromkeys(output.node for output in outputs if output.variable.lazy))
-        drivers = ((index, wiring.drivers.get(name)) for index, name in enumerate(names))
+        outputs = wiring.outputs
+        numbers = [number for number in map(outputs.numbers.get, names) if number is not None]
+        self.lazy = list(dict.fromkeys([outputs.nodes[number] for number in numbers if outputs.variables[number].lazy]))
+        drivers = enumerate(map(wiring.drivers.get, names))
         self._converted = [
             (i, each.gain, each.offset) for i, each in drivers if each and (each.gain, each.offset) != (1, 0)
         ]
@@ -40,6 +42,24 @@ class Probe:
         return values
 
 
+class _Readable(Mapping[str, Variable]):
+    def __init__(self, wiring: Wiring) -> None:
+        self._inputs, self._outputs = wiring.inputs, wiring.outputs
+
+    def __getitem__(self, name: str) -> Variable:
+        if is_for_root_test(name):
+            raise KeyError(name)
+        table = self._inputs if name in self._inputs.numbers else self._outputs
+        return table.variables[table.numbers[name]]
+
+    def __iter__(self) -> Iterator[str]:
+        inputs = filterfalse(self._outputs.numbers.__contains__, self._inputs)
+        return filterfalse(is_for_root_test, chain(self._outputs, inputs))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
 class Access:
     """Reads any signal, and sets parameters and the inputs that nothing drives."""
 
@@ -49,13 +69,12 @@ class Access:
         self._outputs = wiring.signals[: len(wiring.outputs)]
 
     @cached_property
-    def _parameters(self) -> dict[str, Terminal]:
+    def _parameters(self) -> SignalTable:
         return self._wiring.parameters()
 
-    def variables(self) -> dict[str, Variable]:
+    def variables(self) -> Mapping[str, Variable]:
         """Every signal that can be read: the outputs, then the inputs."""
-        terminals = self._wiring.outputs | self._wiring.inputs
-        return {name: each.variable for name, each in terminals.items() if not is_for_root_test(name)}
+        return _Readable(self._wiring)
 
     def probe(self, names: Sequence[str]) -> Probe:
         return Probe(self._wiring, names)

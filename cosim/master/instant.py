@@ -37,8 +37,7 @@ class Instant:
 
     def __init__(self, wiring: Wiring, loops: Sequence[Loop], log: list[LogEntry], exchange: Exchange) -> None:
         self._wiring, self._loops, self._log, self._exchange = wiring, loops, log, exchange
-        outputs = wiring.outputs.items()
-        self._discrete = {wiring.slot(name): out.node.name for name, out in outputs if out.variable.discrete}
+        self._discrete = np.flatnonzero([variable.discrete for variable in wiring.outputs.variables])
         self.root_tests = root_tests(wiring, loops)
 
     def settle(self, t: float) -> None:
@@ -60,7 +59,8 @@ class Instant:
         wiring = self._wiring
         final = np.concatenate([np.zeros(0), *(node.component.outputs for node in wiring.nodes)])
         moved = ~np.isclose(final, wiring.signals[: len(final)], rtol=1e-7, atol=1e-7)
-        return [each.source for each in wiring.drivers.values() if moved[wiring.slots[each.source]]]
+        names = {wiring.outputs.names[slot] for slot in np.flatnonzero(moved)}
+        return [each.source for each in wiring.drivers.values() if each.source in names]
 
     def warn_of_unstable_start(self, t: float) -> None:
         for test in self.root_tests:
@@ -94,7 +94,7 @@ class Instant:
                 continue
             # A NaN counts as at rest, so that it is reported as what it is, and not as chatter.
             moved = (signals != before) & ~(np.isnan(signals) & np.isnan(before))
-            moving = {owner for slot, owner in self._discrete.items() if moved[slot]}
+            moving = {self._wiring.outputs.nodes[slot].name for slot in self._discrete[moved[self._discrete]]}
             if not moving:
                 return
         raise chatter(sorted(moving))

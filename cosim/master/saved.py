@@ -29,9 +29,10 @@ def save_master(master: Master) -> dict[str, Any]:
             components[node.name] = node.component.serialise()
         except CosimError as error:
             raise node.blame(error) from error.__cause__
+    names = wiring.slot_names()
     counts = master.now, master.steps, master.rejected_steps, master.events
     return {
-        "signals": labelled(wiring.slots, wiring.signals[: len(wiring.slots)]),
+        "signals": labelled(names, wiring.signals[: len(names)]),
         "components": components,
         "buffers": {node.name: save_buffers(node.component) for node in wiring.nodes},
         "loops": {_key(loop): (loop.sweep.count, loop.guess, loop.iteration.learnt()) for loop in loops},
@@ -57,7 +58,8 @@ def load_master(master: Master, saved: dict[str, Any]) -> None:
 
 
 def _load_system(saved: dict[str, Any], wiring: Wiring, loops: Sequence[Loop], now: Ticks) -> None:
-    fill(wiring.signals[: len(wiring.slots)], list(wiring.slots), saved["signals"])
+    names = wiring.slot_names()
+    fill(wiring.signals[: len(names)], names, saved["signals"])
     for loop in loops:
         loop.guess[:] = loop.answer()
         loop.iteration.forget()

@@ -40,9 +40,11 @@ def note_corrections(plan: Plan) -> None:
     driven = {each.target for each in plan.connections}.union(*assigned)
     for entry in plan.entries:
         if not (entry.foreign or entry.name in plan.fmus):
-            inputs = {"power_order": f"{entry.name}.power_order" in driven}
-            found = (name for name, given in _models(entry.blueprint) if _is_corrected(name, {**given, **inputs}))
-            entry.corrected = tuple(dict.fromkeys(found))
+            inputs, found = {"power_order": f"{entry.name}.power_order" in driven}, list[str]()
+            for name, given in _models(entry.blueprint):
+                if name not in found and _is_corrected(name, {**given, **inputs} if name in _WHERE else given):
+                    found.append(name)
+            entry.corrected = tuple(found)
 
 
 def resumption_warnings(plan: Plan) -> list[str]:
@@ -87,7 +89,7 @@ def _is_corrected(name: str, given: _Parameters) -> bool:
         return bool(given.get("KF")) and _is_short(given.get("TF", given.get("TF1")))
     if source.startswith("facts.") and name != "braking-resistor" and given.get("base_mva", 100) != 100:
         return True
-    return bool(source) and any(given.get(key, neutral) != neutral for key, neutral in _NEUTRAL.items())
+    return bool(source) and any(given[key] != _NEUTRAL[key] for key in _NEUTRAL.keys() & given.keys())
 
 
 def _is_short(time_constant: object) -> bool:
@@ -102,7 +104,7 @@ def _models(blueprint: Blueprint) -> Iterator[tuple[str, _Parameters]]:
         source = registered().get(model.lower(), model)
         yield built_in.get(source, source), given
         for part in given.values():
-            if isinstance(part, Mapping) and isinstance(part.get("model"), str):
+            if type(part) is not float and isinstance(part, Mapping) and isinstance(part.get("model"), str):
                 yield from within(part["model"], part)
 
     for given in [blueprint.parameters] if blueprint.units is None else blueprint.units.values():

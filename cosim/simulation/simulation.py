@@ -13,6 +13,7 @@ import msgspec
 from cosim.assembly.assemble import assemble
 from cosim.assembly.hosts import build_elsewhere
 from cosim.assessment.judge import Judge
+from cosim.core.collector import collector_paused
 from cosim.core.component import Component
 from cosim.core.errors import CosimError, InputError, RunError
 from cosim.core.signal_hints import suggest_signal
@@ -53,6 +54,7 @@ _GRID_SIGNALS = (
 class Simulation:
     """Use it in a `with` block, which ends its components and their processes."""
 
+    @collector_paused()
     def __init__(
         self,
         scenario: Scenario,
@@ -249,12 +251,14 @@ class Simulation:
         ]
 
     def links(self) -> list[Link]:
-        outputs, inputs = self.master.wiring.outputs, self.master.wiring.inputs
-        if self.plan.groups:
-            ungrouped = Wiring(self._members, ())
-            outputs, inputs = outputs | ungrouped.outputs, ungrouped.inputs
+        wiring = self.master.wiring
+        inner = Wiring(self._members, ()) if self.plan.groups else wiring
         pairs = Counter(
-            (outputs[each.source].node.name, inputs[each.target].node.name) for each in self.plan.connections
+            (
+                (inner if each.source in inner.outputs else wiring).outputs.node(each.source).name,
+                inner.inputs.node(each.target).name,
+            )
+            for each in self.plan.connections
         )
         return [Link(source, target, count) for (source, target), count in pairs.items()]
 

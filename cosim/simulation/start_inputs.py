@@ -34,7 +34,7 @@ def stepping_inputs(plan: Plan, connects: Sequence[Connect], master: Master) -> 
     wiring = master.wiring
     typed = [name for start in plan.inputs for name in start.values]
     for target, driver in wiring.drivers.items():
-        if not (source := wiring.outputs[driver.source].node).sources.size or source.name in plan.bridges:
+        if not (source := wiring.outputs.node(driver.source)).sources.size or source.name in plan.bridges:
             typed.append(target)
     # A switchboard takes over the connection of an input that a relay acts on too.
     connected = [

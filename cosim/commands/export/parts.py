@@ -52,7 +52,7 @@ def parts_of(simulation: Simulation) -> list[ScenarioPart]:
     """In the order in which the master runs them."""
     wiring, parts = simulation.master.wiring, []
     start = dict(zip(wiring.inputs, simulation.master.access.probe(list(wiring.inputs))().tolist(), strict=True))
-    terminals = wiring.parameters() | wiring.inputs | wiring.outputs
+    terminals = {**wiring.parameters(), **wiring.inputs, **wiring.outputs}
     grouped = {member for group in simulation.plan.groups for member in group.members}
     for entry in simulation.plan.entries:
         if entry.foreign:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from pkgutil import resolve_name
 
+from cosim.core.collector import collector_paused
 from cosim.core.errors import InputError, suggest
 from cosim.core.paths import user_path
 from cosim.grid.case import Case
@@ -28,6 +29,7 @@ def bundled_cases() -> list[str]:
     return sorted(path.stem for path in _BUNDLED.glob("*.toml"))
 
 
+@collector_paused()
 def read_case(source: str | os.PathLike[str], *, folder: str | os.PathLike[str] = ".") -> Case:
     """A bundled case by its name, or a `.toml`, `.raw`, `.m` or `.mat` file, whose path is relative to `folder`.
 

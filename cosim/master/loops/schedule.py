@@ -13,8 +13,8 @@ def schedule(wiring: Wiring, tolerance: float) -> list[Loop]:
     """Discrete signals don't change within a step, so they close no loop."""
     nodes = wiring.nodes
     feeders: dict[Node, set[Node]] = {node: set() for node in nodes}
-    for _, source, target in wiring.continuous_links():
-        feeders[target.node].add(source.node)
+    for source, target in wiring.continuous:
+        feeders[wiring.inputs.nodes[target]].add(wiring.outputs.nodes[source])
     number = {node: index for index, node in enumerate(nodes)}
     groups: list[tuple[bool, list[Node]]] = []
     for part in strongly_connected([{number[feeder] for feeder in feeders[node]} for node in nodes]):
@@ -33,16 +33,18 @@ def schedule(wiring: Wiring, tolerance: float) -> list[Loop]:
 def _loop(wiring: Wiring, members: list[Node], feeders: dict[Node, set[Node]], tolerance: float) -> Loop:
     """Redirect each input that is read before its source has run to a guess."""
     turn = {node: index for index, node in enumerate(members)}
+    inputs, outputs = wiring.inputs, wiring.outputs
     backward = [
-        (name, source, target)
-        for name, source, target in wiring.continuous_links()
-        if source.node in turn and target.node in turn and turn[source.node] >= turn[target.node]
+        (source, target)
+        for source, target in wiring.continuous
+        if turn.get(outputs.nodes[source], -1) >= turn.get(inputs.nodes[target], len(turn))
     ]
-    names = list(dict.fromkeys(name for name, _, _ in backward))
-    room = wiring.reserve(len(names))
-    slots = dict(zip(names, range(room.start, room.stop), strict=True))
-    for name, source, target in backward:
-        target.node.sources[target.index] = slots[name]
-        wiring.signals[slots[name]] = source.variable.start or target.variable.start
-    sources = np.array([wiring.slot(name) for name in names], dtype=np.intp)
-    return Loop(Sweep(wiring.signals, members, feeders), wiring.signals, room, sources, names, tolerance)
+    sources = list(dict.fromkeys(source for source, _ in backward))
+    room = wiring.reserve(len(sources))
+    slots = dict(zip(sources, range(room.start, room.stop), strict=True))
+    for source, target in backward:
+        node = inputs.nodes[target]
+        node.sources[target - inputs.first[node]] = slots[source]
+        wiring.signals[slots[source]] = outputs.variables[source].start or inputs.variables[target].start
+    sweep, names = Sweep(wiring.signals, members, feeders), [outputs.names[source] for source in sources]
+    return Loop(sweep, wiring.signals, room, np.array(sources, dtype=np.intp), names, tolerance)

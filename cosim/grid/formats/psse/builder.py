@@ -1,8 +1,6 @@
 """The case that a RAW file is becoming, with the line of each record and what had to be altered."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from cosim.core.errors import InputError, suggest
@@ -12,6 +10,7 @@ from cosim.grid.formats.psse.fields import Row
 from cosim.grid.formats.psse.sections import RawFile
 from cosim.grid.formats.psse.stored import shown_running
 from cosim.grid.formats.unused import accept_case, loop_as_shunt
+from cosim.grid.validate import branch_identity
 
 TIE_REACTANCE = 1e-5
 _LINES_NAMED = 5
@@ -49,7 +48,8 @@ class Builder:
                     raise row.error(f"bus {record.number} is listed twice", "Give each its own number.")
                 self.case.buses.append(record)
                 self.buses[record.number] = record
-                self.highest_bus = max(self.highest_bus, record.number)
+                if record.number > self.highest_bus:
+                    self.highest_bus = record.number
                 return
             case Branch():
                 if record.r == 0 and abs(record.x) < 1e-12:
@@ -65,16 +65,12 @@ class Builder:
                 self.case.generators.append(record)
         self._ids.add((type(record), record.bus, record.id))
 
-    @contextmanager
-    def reading(self, row: Row, status_at: int | None) -> Iterator[None]:
+    def leave_out(self, row: Row, status_at: int | None, error: InputError | ArithmeticError) -> None:
         """A record that can't be read refuses the file only if it is in service."""
-        try:
-            yield
-        except (InputError, ArithmeticError) as error:
-            fault = error if isinstance(error, InputError) else row.out_of_scale()
-            if status_at is None or row.text(status_at) != "0":
-                raise fault from None
-            self.note(row, f"A record that is out of service is left out, since {fault.problem}")
+        fault = error if isinstance(error, InputError) else row.out_of_scale()
+        if status_at is None or row.text(status_at) != "0":
+            raise fault from None
+        self.note(row, f"A record that is out of service is left out, since {fault.problem}")
 
     def new_id(self, kind: type, bus: Bus, prefix: str) -> str:
         """An id, such as DC2, for a record that the file gives none."""
@@ -87,11 +83,11 @@ class Builder:
     def bus(self, row: Row, index: int, name: str = "the bus") -> Bus:
         # A minus sign marks the metered end.
         number = abs(row.integer(index, name, None))
-        if number not in self.buses:
+        if (bus := self.buses.get(number)) is None:
             raise row.error(
                 f"this {row.kind} record names bus {number}, which is not listed", suggest(number, self.buses)
             )
-        return self.buses[number]
+        return bus
 
     def regulated_bus(self, row: Row, index: int, own: Bus) -> int | None:
         number = abs(row.loose(index))
@@ -120,11 +116,11 @@ class Builder:
 
     def _tell_circuits_apart(self) -> None:
         """Files converted from formats without circuit ids give parallel branches the same one."""
-        seen = Counter[tuple[int, int, str]]()
+        seen: dict[tuple[int, int, str], int] = {}
         for row, branch in zip(self._rows["branch"], self.case.branches, strict=True):
-            low, high = sorted((branch.from_bus, branch.to_bus))
-            seen[low, high, branch.circuit] += 1
-            if (count := seen[low, high, branch.circuit]) > 1:
+            identity = branch_identity(branch)
+            count = seen[identity] = seen.get(identity, 0) + 1
+            if count > 1:
                 branch.circuit += f"_{count}"
                 self.note(row, "Parallel branches that repeat a circuit id are kept, with _2, _3 and so on added to it")
 
@@ -135,6 +131,8 @@ class Builder:
             ("shunt", self.case.shunts),
             ("generator", self.case.generators),
         ):
+            if len({(device.bus, device.id) for device in devices}) == len(devices):
+                continue
             seen = Counter[tuple[int, str]]()
             pairs: list[tuple[Row, Load | Shunt | Generator]] = list(zip(self._rows[table], devices, strict=True))
             for row, device in sorted(pairs, key=lambda pair: not pair[1].in_service):

@@ -11,8 +11,8 @@ _DEFAULT_ZX = 1.0
 
 def in_psse_form(record: DyrRecord, generator: Generator) -> tuple[DyrRecord, float | None, list[str]]:
     """The record as PSS/E has it, any source reactance that it gives, and what was done, to follow "1 record"."""
-    values, reactance, done = tuple(map(_without_full_stop, record.values)), None, []
-    if values != record.values:
+    values, reactance, done = record.values, None, []
+    if str in map(type, values) and (values := tuple(map(_without_full_stop, values))) != record.values:
         done.append("read without the full stop that follows a number")
     match record.model, values:
         # Only the closing rate is negative, so it shows where the values start.
@@ -23,7 +23,7 @@ def in_psse_form(record: DyrRecord, generator: Generator) -> tuple[DyrRecord, fl
         case "GENCLS", (_, _, float(third)) if third > 0 and generator.source_x in (0.0, _DEFAULT_ZX, third):
             values, reactance = values[:2], third
             done.append("of GENCLS read in GridPACK's form, where a third value is the transient reactance, for ZX")
-    return replace(record, values=values), reactance, done
+    return replace(record, values=values) if done else record, reactance, done
 
 
 def likely_cause(record: DyrRecord, generator: Generator) -> str:

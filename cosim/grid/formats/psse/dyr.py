@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import NoneType
+from typing import Any
 
 from cosim.core.paths import user_path
 from cosim.grid.formats.psse.fields import Row, is_quoted, read_lines, to_number, unquote
@@ -60,15 +62,20 @@ def _starts_record(row: Row) -> bool:
 
 
 def _record(row: Row) -> DyrRecord:
-    if not row.text(0) or not row.text(1) or to_number(row.text(1)) is not None:
+    bus, model = row.text(0), row.text(1)
+    if not bus or not model or to_number(model) is not None:
         raise row.error("this record doesn't start with a bus and a model", f"Check for a stray / above. {_FORM}")
-    number = to_number(row.text(0))
+    number = to_number(bus)
     if number is not None and not number.is_integer():
-        raise row.error(f"{row.text(0)} is not a bus number", _FORM)
+        raise row.error(f"{bus} is not a bus number", _FORM)
+    fields = row.fields[3:]
+    values: tuple[Any, ...] = tuple(map(to_number, fields))
+    if NoneType in map(type, values):
+        values = tuple(unquote(field) if value is None else value for field, value in zip(fields, values, strict=True))
     return DyrRecord(
-        bus=row.text(0) if number is None else int(number),
-        model=row.text(1).upper(),
+        bus=bus if number is None else int(number),
+        model=model.upper(),
         id=row.text(2) if number is None else row.id(2),
-        values=tuple(unquote(field) if (value := to_number(field)) is None else value for field in row.fields[3:]),
+        values=values,
         line=row.line,
     )

@@ -23,12 +23,11 @@ _LONGEST_LINE = 10_000
 
 def read_lines(path: Path) -> list[str]:
     lines = read_text(path, _LIMITS).split("\n")
-    for index, text in enumerate(lines):
-        if len(text) > _LONGEST_LINE:
-            problem = f"this line has {len(text):,} characters, over the limit of {_LONGEST_LINE:,}"
-            raise InputError(problem, where=f"{path}, line {index + 1}", remedy="Give each record its own line.")
-        if not text.isascii():
-            lines[index] = text.translate(_TYPOGRAPHY)
+    if max(map(len, lines)) > _LONGEST_LINE:
+        line, text = next(each for each in enumerate(lines, 1) if len(each[1]) > _LONGEST_LINE)
+        problem = f"this line has {len(text):,} characters, over the limit of {_LONGEST_LINE:,}"
+        raise InputError(problem, where=f"{path}, line {line}", remedy="Give each record its own line.")
+    lines = [text if text.isascii() else text.translate(_TYPOGRAPHY) for text in lines]
     if not any(map(str.strip, lines)):
         raise InputError("the file is empty", where=str(path), remedy="Export it again.")
     return lines
@@ -89,11 +88,16 @@ class Row:
 
     @property
     def ends_section(self) -> bool:
-        return self.field(0) == "0"
+        return self.fields[:1] == ["0"]
 
     @property
     def ends_file(self) -> bool:
         return self.field(0) in ("Q", "q") and not any(self.fields[1:])
+
+    @property
+    def has_quotes(self) -> bool:
+        joined = "".join(self.fields)
+        return "'" in joined or '"' in joined
 
     def error(self, problem: str, remedy: str = "") -> InputError:
         remedy = remedy or (
@@ -162,7 +166,7 @@ class Row:
         return value
 
     def status(self, index: int) -> bool:
-        return self.code(index, "the status", (0, 1)) == 1
+        return self.field(index) == "1" or self.code(index, "the status", (0, 1)) == 1
 
     def _fault(self, index: int, name: str, fault: str) -> InputError:
         return self.error(f"{name} (field {index + 1} of this line of {self.kind} data) {fault}")

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Literal
 
+from cosim.core.errors import InputError
 from cosim.grid.case import PQBRAK, Branch, Bus, Case, Generator, Load, Shunt
 from cosim.grid.formats.psse.builder import Builder
 from cosim.grid.formats.psse.converters import add_converters
@@ -12,6 +13,8 @@ from cosim.grid.formats.psse.fields import Row, to_number
 from cosim.grid.formats.psse.transformers import add_transformers
 
 _KINDS: dict[int, Literal["pq", "pv", "slack", "isolated"]] = {1: "pq", 2: "pv", 3: "slack", 4: "isolated"}
+_BUS_CODES = (*_KINDS, -2)
+"""Old programs mark a plant at a reactive limit with -2."""
 _LEFT_OUT = {
     "voltage droop control": "Voltage droop controls are left out, so their generators hold their scheduled voltages",
     "GNE": "GNE devices are left out",
@@ -40,8 +43,10 @@ def read_raw(path: Path) -> Case:
         ("switched shunt", _switched_shunt, 3 + (version >= 35) if version >= 32 else None),
     ):
         for row in file.rows(section):
-            with build.reading(row, status_at):
+            try:
                 read(build, row)
+            except (InputError, ArithmeticError) as error:
+                build.leave_out(row, status_at, error)
     add_converters(build)
     add_transformers(build)
     _note_the_rest(build)
@@ -88,8 +93,7 @@ def _add_bus(build: Builder, row: Row, *, name: int, kv: int, kind: int, voltage
         number=row.integer(0, "the bus number", None),
         name=row.text(name),
         base_kv=row.loose(kv),
-        # Old programs mark a plant at a reactive limit with -2.
-        kind=_KINDS[abs(row.code(kind, "IDE", (*_KINDS, -2)))],
+        kind=_KINDS[abs(row.code(kind, "IDE", _BUS_CODES))],
         voltage=row.loose(voltage, 1.0),
         angle=row.loose(voltage + 1),
         area=int(text) if (text := row.text(area)).isdecimal() else 1,
@@ -197,9 +201,8 @@ def _branch(build: Builder, row: Row) -> None:
     shunts = _line_shunts_at(build.version)
     if build.version <= 27:
         branch.ratio, branch.shift = row.positive(9, "RATIO", 1.0), row.number(10, "ANGLE")
-    branch.g_from, branch.b_from, branch.g_to, branch.b_to = (
-        row.number(index, name) for index, name in enumerate(("GI", "BI", "GJ", "BJ"), shunts)
-    )
+    branch.g_from, branch.b_from = row.number(shunts, "GI"), row.number(shunts + 1, "BI")
+    branch.g_to, branch.b_to = row.number(shunts + 2, "GJ"), row.number(shunts + 3, "BJ")
     branch.in_service = row.status(shunts + 4)
     if build.version >= 36 and row.loose(shunts + 5):
         build.note(row, "The flag that follows a branch's status is set, and is not interpreted")

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from cosim.core.errors import InputError
-from cosim.grid.formats.psse.fields import Row, is_quoted, read_lines
+from cosim.grid.formats.psse.fields import Row, read_lines
 from cosim.grid.formats.psse.version import NEWEST, OLDEST, find_version
 
 # In the order of the file, each with the first and last version that has it there.
@@ -76,9 +76,15 @@ class RawFile:
         return [record[0] for record in self.records[section]]
 
     def _more(self) -> bool:
-        while self._rows and not any(self._rows[0].fields):
-            self._rows.popleft()
-        return bool(self._rows) and not self._rows[0].ends_file
+        rows = self._rows
+        while rows:
+            fields = rows[0].fields
+            if fields and fields[0] not in ("", "Q", "q"):
+                return True
+            if any(fields):
+                return not rows[0].ends_file
+            rows.popleft()
+        return False
 
     def _read_section(self, name: str) -> str:
         """Returns the comment on the line that ends it."""
@@ -96,7 +102,9 @@ class RawFile:
         return ""
 
     def _record(self, first: Row) -> list[Row]:
-        record = [first, *(self._next_line(first) for _ in range(_further_lines(first)))]
+        record = [first]
+        for _ in range(_further_lines(first)):
+            record.append(self._next_line(first))
         if first.kind == "impedance correction" and self.version >= 34:
             while _table_goes_on(record) and not self._at_bare_zero():
                 record.append(self._next_line(first))
@@ -111,8 +119,8 @@ class RawFile:
         if blank and blank.fields:  # Commas alone are a line of defaults.
             return self._rows.popleft()
         more = self._more()
-        closes = not more or self._at_bare_zero()
-        if first.kind == "transformer" and (closes or any(map(is_quoted, self._rows[0].fields))):
+        closes = not more or self._rows[0].fields == ["0"]
+        if first.kind == "transformer" and (closes or self._rows[0].has_quotes):
             if blank is None or not self._rows:
                 raise first.error("this transformer lacks a line", "Two windings take 4 lines, and three take 5.")
             row = blank  # A winding that is all defaults.

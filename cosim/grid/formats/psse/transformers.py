@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from cosim.core.errors import InputError
 from cosim.grid.case import Branch, Bus
 from cosim.grid.formats.psse.builder import Builder
 from cosim.grid.formats.psse.fields import Row
@@ -18,6 +19,7 @@ _Tables: TypeAlias = dict[float, list[Row]]
 """The lines of each impedance correction table, which are read only if a transformer names it."""
 
 _HELD = "Transformers with automatic control keep their stored taps and phase shifts"
+_STATUS = 11
 _WATTS_PER_MW = 1e6
 # The status at which only this winding, of three, is out of service.
 _ONLY_OUT = (4, 2, 3)
@@ -35,7 +37,7 @@ class _Winding:
 def add_transformers(build: Builder) -> None:
     tables = {rows[0].loose(0): rows for rows in build.file.records["impedance correction"]}
     for first, impedances, *rows in build.file.records["transformer"]:
-        with build.reading(first, status_at=11):
+        try:
             windings = [_winding(build, first, row, index) for index, row in enumerate(rows)]
             for winding, row in zip(windings if len(rows) == 3 else windings[:1], rows, strict=False):
                 _adjust(build, winding, row, tables)
@@ -45,6 +47,8 @@ def add_transformers(build: Builder) -> None:
             branches[0].g_from, branches[0].b_from = magnetising.real, magnetising.imag
             for branch in branches:
                 build.add(first, branch)
+        except (InputError, ArithmeticError) as error:
+            build.leave_out(first, _STATUS, error)
     for row in build.file.rows("transformer adjustment"):
         build.note(row, _HELD)
         if row.loose(9):
@@ -55,13 +59,13 @@ def _two_windings(build: Builder, first: Row, impedances: Row, windings: list[_W
     one, two = windings
     # Moving the second ideal transformer to the first's side scales the impedance that it passes.
     impedance = _impedance(build, first, impedances, 0) * one.correction * two.ratio**2
-    branch = _branch(first, one, two.bus, impedance, first.status(11))
+    branch = _branch(first, one, two.bus, impedance, first.status(_STATUS))
     branch.ratio /= two.ratio
     return [branch]
 
 
 def _three_windings(build: Builder, first: Row, impedances: Row, windings: list[_Winding]) -> list[Branch]:
-    status = first.code(11, "the status", range(5))
+    status = first.code(_STATUS, "the status", range(5))
     closed = [status not in (0, out) for out in _ONLY_OUT]
     live = any(on and winding.bus.kind != "isolated" for on, winding in zip(closed, windings, strict=True))
     star = Bus(
@@ -107,7 +111,9 @@ def _winding(build: Builder, first: Row, row: Row, index: int) -> _Winding:
 
 
 def _code(build: Builder, first: Row, index: int, name: str, last: int) -> int:
-    if first.loose(index, 1.0) == 0:
+    if (code := first.loose(index, 1.0)) == 1:
+        return 1
+    if code == 0:
         build.note(first, f"A transformer's {name} of 0 is taken as 1, its default")
         return 1
     return first.code(index, name, range(1, last + 1))
