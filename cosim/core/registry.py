@@ -1,7 +1,6 @@
 """Finding a model by name, and building a component from a description that can cross a socket."""
 
 import hashlib
-import importlib
 import inspect
 import itertools
 import sys
@@ -142,7 +141,10 @@ def _import(source: str) -> ModuleType:
     if is_file and not Path(source).is_file():
         raise InputError(f"there is no file {source}", remedy="A path is relative to the file that names it.")
     try:
-        return _import_file(Path(source)) if is_file else importlib.import_module(source)
+        if is_file:
+            return _import_file(Path(source))
+        __import__(source)  # Several times as fast as `import_module` once imported, and each unit's parts ask.
+        return sys.modules[source]
     except SystemExit as error:
         remedy = 'Put its script part under `if __name__ == "__main__":`.'
         raise InputError(f"{source} exits when it is imported: {describe_exception(error)}", remedy=remedy) from None

@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
@@ -69,7 +68,7 @@ class Row:
     @classmethod
     def parse(cls, path: Path, line: int, text: str) -> "Row":
         start = text.lstrip()
-        row = cls(path, line, [*map(sys.intern, _FIELD.findall(start))])
+        row = cls(path, line, _FIELD.findall(start))
         if not start:
             return row
         last = row.fields[-1]
