@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -153,15 +153,14 @@ def _check_texts(function: str, description: object, unit: object, keyword: str)
         raise TypeError(f"{function}() takes a description and a unit as texts, and a value as {keyword}=")
 
 
-def declared(owner: type, kind: type[Declaration]) -> dict[str, Declaration]:
+def _declared(owner: type, kind: type[Declaration]) -> dict[str, Declaration]:
     """The attributes of `owner` that are a `kind`, base classes first, each in the order written."""
-    return _declared(owner, kind)  # type: ignore[arg-type]
-
-
-@cache
-def _declared(owner: type, kind: type) -> dict[str, Any]:
     attributes = {name: value for base in reversed(owner.__mro__) for name, value in vars(base).items()}
     return {name: value for name, value in attributes.items() if isinstance(value, kind)}
+
+
+# A type checker loses the type of a generic function that `cache` wraps.
+declared = _declared if TYPE_CHECKING else cache(_declared)
 
 
 def port_variables(owner: type, kind: type[Port]) -> tuple[Variable, ...]:

@@ -15,6 +15,8 @@ Function: TypeAlias = Any
 
 _EXPAND_UP_TO = 16
 """So few units run faster as one flat function than as calls."""
+_BLOCK = 32
+"""Units to a call. Mapping a function onto more takes longer than the calls that it saves."""
 
 
 class Kernel:
@@ -50,16 +52,19 @@ class Call(threading.local):
         return self._results
 
 
-def for_each_row(function: Function, *arguments: Array) -> Array:
-    """A function's one result, by its nonzeros. Like the arguments, it has a row for each unit."""
-    count = len(arguments[0])
-    result = np.zeros((count, function.nnz_out(0)))
-    if result.size:
-        mapped = function.map(count) if count > 1 else function
-        # Its `run` doesn't keep it alive.
-        kernel = Kernel(mapped, [each.ravel() for each in arguments], [result.ravel()])
-        kernel.run()
-    return result
+def for_each_row(function: Function, arguments: Array) -> Array:
+    """The nonzeros of a function's one result. Like its one argument, that has a row for each unit."""
+    arguments, results = np.ascontiguousarray(arguments), np.zeros((len(arguments), function.nnz_out(0)))
+    in_blocks = len(results) - len(results) % _BLOCK
+    for size, firsts in ((_BLOCK, range(0, in_blocks, _BLOCK)), (1, range(in_blocks, len(results)))):
+        if firsts and results.size:
+            sized = function.map(size) if size > 1 else function
+            buffer, run = sized.buffer()
+            for first in firsts:
+                buffer.set_arg(0, arguments[first : first + size].data)
+                buffer.set_res(0, results[first : first + size].data)
+                run()
+    return results
 
 
 def offsets(sizes: Sequence[int]) -> Indices:

@@ -39,12 +39,14 @@ class Settings:
 
     def structure(self) -> tuple[object, ...]:
         """Equal for units that differ in numbers alone."""
-        words = [self.values[name] for name in _names(self.owner, numeric=False)]
+        words = [self.values[name] for name in _words(self.owner)]
         return self.owner, *words, *[part and part.structure() for part in self.parts.values()]
 
     def numbers(self) -> list[float]:
         """The numeric parameters, in the order of a trace's."""
-        numbers: list[Any] = [*map(self.values.__getitem__, _names(self.owner, numeric=True))]
+        numbers: list[Any] = [*self.values.values()]
+        if _words(self.owner):
+            numbers = [value for value in numbers if isinstance(value, float)]
         for part in self.parts.values():
             if part:
                 numbers += part.numbers()
@@ -59,8 +61,9 @@ class Settings:
 
 
 @cache
-def _names(owner: type[Part], *, numeric: bool) -> list[str]:
-    return [name for name, spec in declared(owner, Parameter).items() if spec.numeric == numeric]
+def _words(owner: type[Part]) -> list[str]:
+    """The parameters that are texts or switches."""
+    return [name for name, spec in declared(owner, Parameter).items() if not spec.numeric]
 
 
 def _checked_part(name: str, slot: Slot, given: object) -> Settings | None:

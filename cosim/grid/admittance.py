@@ -1,6 +1,7 @@
 """A case as arrays, with its admittance matrix and its islands. The power flow and the network share it."""
 
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import TypeAlias
 
 import numpy as np
@@ -26,16 +27,13 @@ class Circuit:
         self.isolated: Mask = np.array([bus.kind == "isolated" for bus in case.buses], dtype=bool)
 
         branches = case.branches
-        self.from_bus = self.positions(branch.from_bus for branch in branches)
-        self.to_bus = self.positions(branch.to_bus for branch in branches)
+        self.from_bus = self.positions(map(attrgetter("from_bus"), branches))
+        self.to_bus = self.positions(map(attrgetter("to_bus"), branches))
         self.in_service: Mask = np.array([branch.in_service for branch in branches], dtype=bool)
-        self.impedance: Phasors = np.array([complex(b.r, b.x) for b in branches], dtype=complex)
-        self._charging = 0.5j * np.array([branch.b for branch in branches])
-        self._grounded = np.array(
-            [[complex(b.g_from, b.b_from) for b in branches], [complex(b.g_to, b.b_to) for b in branches]]
-        )
-        shift = np.radians([branch.shift for branch in branches])
-        self.tap = np.array([branch.ratio for branch in branches]) * np.exp(1j * shift)
+        self.impedance = _phasors(branches, "r", "x")
+        self._charging = 0.5j * _column(branches, "b")
+        self._grounded = np.array([_phasors(branches, "g_from", "b_from"), _phasors(branches, "g_to", "b_to")])
+        self.tap = _column(branches, "ratio") * np.exp(1j * np.radians(_column(branches, "shift")))
 
         shunts = [shunt for shunt in case.shunts if shunt.in_service]
         at = self.positions(shunt.bus for shunt in shunts)
@@ -44,12 +42,8 @@ class Circuit:
         loads = [load for load in case.loads if load.in_service]
         at = self.positions(load.bus for load in loads)
         self._power, self._current, self._impedance = (
-            self.total(at, part) / case.base_mva
-            for part in (
-                [complex(load.p, load.q) for load in loads],
-                [complex(load.p_current, load.q_current) for load in loads],
-                [complex(load.p_impedance, load.q_impedance) for load in loads],
-            )
+            self.total(at, _phasors(loads, f"p{part}", f"q{part}")) / case.base_mva
+            for part in ("", "_current", "_impedance")
         )
 
     def positions(self, numbers: Iterable[int]) -> Indices:
@@ -97,6 +91,14 @@ class Circuit:
         ends = self.from_bus[closed], self.to_bus[closed]
         graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.size, self.size))
         return connected_components(graph, directed=False)[1].astype(np.intp)
+
+
+def _column(records: Sequence[object], field: str) -> Array:
+    return np.fromiter(map(attrgetter(field), records), float, len(records))
+
+
+def _phasors(records: Sequence[object], real: str, imaginary: str) -> Phasors:
+    return np.column_stack([_column(records, real), _column(records, imaginary)]).view(complex)[:, 0]
 
 
 def name_buses(numbers: Sequence[int] | NDArray[np.int64], most: int = 12) -> str:

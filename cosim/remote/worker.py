@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import zmq
-
 from msgspec.structs import replace
 
 from cosim.core.component import Component
