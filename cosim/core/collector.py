@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Setting a large grid up makes millions of objects and hardly a cycle. The collector would walk them many times."""
+    """Setting a large grid up makes millions of objects, which the collector would walk again and again."""
     running = gc.isenabled()
     gc.disable()
     try:

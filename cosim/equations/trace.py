@@ -139,24 +139,26 @@ class Trace:
 
     def _fold(self, root: Expression) -> Expression:
         """Node by node, which is several times quicker than CasADi's `substitute` on questions this small."""
-        known, waiting = self._numbers, [root]
+        known = self._numbers
+        waiting: list[tuple[int, Expression, list[int] | None]] = [(top := root.element_hash(), root, None)]
         while waiting:
-            node = waiting.pop()
-            if node.element_hash() in known:
+            key, node, operands = waiting.pop()
+            if key in known:
                 continue
-            if node.is_symbolic():
+            if operands is not None:
+                apply = ca.SX.unary if len(operands) == 1 else ca.SX.binary
+                known[key] = node, apply(node.op(), *[known[each][1] for each in operands])
+            elif node.is_constant():
+                known[key] = node, node
+            elif node.is_symbolic():
                 raise VariesError(
                     f"Python needs a fixed value here, but '{node.name()}' varies in time; use where(), "
                     "when(), minimum() and the other functions of cosim.equations"
                 )
-            operands = [] if node.is_constant() else [node.dep(i) for i in range(node.n_dep())]
-            if missing := [each for each in operands if each.element_hash() not in known]:
-                waiting += node, *reversed(missing)
-                continue
-            values = [known[each.element_hash()][1] for each in operands]
-            apply = ca.SX.unary if len(values) == 1 else ca.SX.binary
-            known[node.element_hash()] = node, apply(node.op(), *values) if values else node
-        return known[root.element_hash()][1]
+            else:
+                below = [(each.element_hash(), each, None) for each in map(node.dep, range(node.n_dep()))]
+                waiting += (key, node, [each[0] for each in below]), *reversed(below)
+        return known[top][1]
 
 
 _current: ContextVar[Trace] = ContextVar("trace")

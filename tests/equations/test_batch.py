@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import cosim.equations as eq
-from cosim.core.errors import InputError
+from cosim.core.errors import InputError, RunError
+from cosim.core.variables import Variable
 from cosim.master import Action
 from support.systems import Run
 
@@ -67,3 +68,58 @@ def test_a_change_that_cannot_be_made_is_refused(change, message):
 def test_a_bad_parameter_names_its_unit():
     with pytest.raises(InputError, match="second: T1"):
         Chain.build_batch({"first": {}, "second": {"T1": -1}})
+
+
+class Root(eq.Model):
+    """Steady at the square root of `a`, which Newton's method takes more or fewer steps to reach."""
+
+    a = eq.parameter("the square", default=1.0)
+    u = eq.inport("added to it")
+    y = eq.outport("its root")
+
+    def equations(self):
+        if self.a == 13:
+            raise InputError("unlucky")
+        self.y = x = eq.state("x", guess=1.0, limits=(0, 20))
+        x.rate = self.a + self.u - x * x
+
+
+def roots(*squares):
+    return Root.build_batch({f"u{i}": {"a": square} for i, square in enumerate(squares)})
+
+
+def test_like_units_start_as_each_would_alone():
+    squares = [1.0, *np.random.default_rng(0).uniform(0.01, 390, 70), 900.0]
+    batch = roots(*squares)
+    batch.initialise(0.0)
+    batch.begin(0.0)
+    assert batch.outputs == pytest.approx(np.sqrt(squares), abs=1e-11)
+    (warning,) = batch.messages
+    assert warning.text.startswith("u71: x starts at 30, above its upper limit of 20")
+    for square, together in zip(squares, batch.outputs, strict=True):
+        alone = roots(square)
+        alone.initialise(0.0)
+        assert alone.outputs[0] == together
+
+
+def test_a_unit_with_no_start_is_named_until_its_input_gives_it_one():
+    batch = roots(4.0, -2.0, 9.0)
+    batch.initialise(0.0)
+    with pytest.raises(RunError, match="u1: there is no steady start: 'x' is off by -2"):
+        batch.begin(0.0)
+    batch.inputs[1] = 27.0
+    batch.initialise(0.0)
+    batch.begin(0.0)
+    assert batch.outputs == pytest.approx([2, 5, 3])
+
+
+@pytest.mark.parametrize(("squares", "problem"), [((1, 13, "x"), "u1: unlucky"), ((1, "x", 13), "u1: a .* can't be")])
+def test_the_first_faulty_unit_is_told(squares, problem):
+    with pytest.raises(InputError, match=problem):
+        roots(*squares)
+
+
+def test_a_batch_declares_the_parameters_that_it_was_built_with():
+    batch = roots(4.0, 9.0)
+    batch.set_parameter("u0.a", 16.0)
+    assert batch.interface.parameters == tuple(Variable(f"u{i}.a", "", "the square", a) for i, a in enumerate((4, 9)))
