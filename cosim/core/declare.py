@@ -153,14 +153,14 @@ def _check_texts(function: str, description: object, unit: object, keyword: str)
         raise TypeError(f"{function}() takes a description and a unit as texts, and a value as {keyword}=")
 
 
-def _declared(owner: type, kind: type[Declaration]) -> dict[str, Declaration]:
+def declared(owner: type, kind: type[Declaration]) -> dict[str, Declaration]:
     """The attributes of `owner` that are a `kind`, base classes first, each in the order written."""
     attributes = {name: value for base in reversed(owner.__mro__) for name, value in vars(base).items()}
     return {name: value for name, value in attributes.items() if isinstance(value, kind)}
 
 
-# A type checker loses the type of a generic function that `cache` wraps.
-declared = _declared if TYPE_CHECKING else cache(_declared)
+if not TYPE_CHECKING:  # A type checker would lose the signature.
+    declared = cache(declared)
 
 
 def port_variables(owner: type, kind: type[Port]) -> tuple[Variable, ...]:
@@ -187,8 +187,7 @@ def _ports_by_name(owner: type, kind: type[Port]) -> dict[str, Variable]:
 @cache
 def _defaults_and_spans(owner: type) -> tuple[dict[str, Any], list[tuple[str, float, float]]]:
     parameters = declared(owner, Parameter).items()
-    defaults = {name: spec.default for name, spec in parameters}
-    defaults |= {name: float(value) for name, value in defaults.items() if type(value) is int}
+    defaults = {name: float(spec.default) if type(spec.default) is int else spec.default for name, spec in parameters}
     return defaults, [(name, *spec._span) for name, spec in parameters]
 
 

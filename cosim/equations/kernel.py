@@ -67,7 +67,7 @@ def for_each_row(function: Function, arguments: Array) -> Array:
     return results
 
 
-def offsets(sizes: Sequence[int]) -> Indices:
+def offsets(sizes: Sequence[int] | Indices) -> Indices:
     """Where each of a row of pieces starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp)
 

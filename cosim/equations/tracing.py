@@ -61,7 +61,7 @@ class Settings:
 
 
 @cache
-def _words(owner: type[Part]) -> list[str]:
+def _words(owner: type) -> list[str]:
     """The parameters that are texts or switches."""
     return [name for name, spec in declared(owner, Parameter).items() if not spec.numeric]
 
