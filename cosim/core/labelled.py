@@ -13,8 +13,12 @@ def names_of(variables: Iterable[Variable]) -> list[str]:
     return [each.name for each in variables]
 
 
+def label(names: Iterable[str]) -> str:
+    return "\n".join(names)
+
+
 def labelled(names: Iterable[str], values: Array) -> Labelled:
-    return "\n".join(names), values
+    return label(names), values
 
 
 def by_name(saved: Labelled) -> dict[str, float]:

@@ -46,7 +46,8 @@ def _tagged(value: Any) -> Any:
     elif type(value) is SimpleNamespace:
         kind, parts = "namespace", [vars(value)]
     elif type(value) is np.ndarray and value.dtype.kind in "biufc":
-        kind, parts = "array", [value.dtype.str, value.shape, value.tobytes()]
+        # A view of its bytes, since a large grid's arrays are most of its memory.
+        return ["array", value.dtype.str, ["tuple", *value.shape], value.ravel().view(np.uint8).data]
     else:
         raise TypeError(f"a {kind} is not plain data")
     return [kind, *map(_tagged, parts)]

@@ -13,7 +13,7 @@ import numpy as np
 
 from cosim.core.component import Component, NativeCalls
 from cosim.core.errors import InputError, RunError, StepRejectedError
-from cosim.core.labelled import by_name, fill, labelled, names_of
+from cosim.core.labelled import by_name, fill, label, labelled, names_of
 from cosim.core.linear import Linear
 from cosim.core.memo import remembered
 from cosim.core.packing import pack, unpack
@@ -144,10 +144,8 @@ class Batch(Component):
     def serialise(self) -> bytes:
         """Values go by name, so that a later release can read them. The solver's cache is a bonus."""
         self._stepper.discard_trial()
-        units = {
-            unit.name: (labelled(_state_names(unit), unit.x), labelled(unit.form.constant_names, unit.c))
-            for unit in self.units
-        }
+        labels = {form: (label(_state_names(form)), label(form.constant_names)) for form in self._alike}
+        units = {unit.name: tuple(zip(labels[unit.form], (unit.x, unit.c), strict=True)) for unit in self.units}
         return pack((units, self.clock, labelled(names_of(self.interface.inputs), self.inputs), self._stepper.cache()))
 
     def deserialise(self, state: bytes) -> None:
@@ -165,7 +163,7 @@ class Batch(Component):
         for unit in known:
             states, constants = units[unit.name]
             fill(unit.c, unit.form.constant_names, constants)
-            if lacking := fill(unit.x, _state_names(unit), states):
+            if lacking := fill(unit.x, _state_names(unit.form), states):
                 text = f"the checkpoint lacks the states {', '.join(lacking)}, which go on from their start values"
                 self.log(unit.about(text), warning=True)
         self.clock[:] = clock
@@ -183,7 +181,7 @@ class Batch(Component):
 
     def linearise(self, t: float, outputs: Indices) -> Linear:
         self.evaluate(t)
-        states = [unit.own(name) for unit in self.units for name in _state_names(unit)]
+        states = [unit.own(name) for unit in self.units for name in _state_names(unit.form)]
         arguments = [(self.clock, unit.x, unit.u, unit.c) for unit in self.units]
         return linear_units(states, [unit.form for unit in self.units], arguments)
 
@@ -243,7 +241,7 @@ class Batch(Component):
             self._lay_out()
             for unit, values in zip(self.units, kept, strict=True):
                 held = [each.name for each in unit.form.held]
-                old = np.array([values.get(name, math.nan) for name in (*_state_names(unit), *held)])
+                old = np.array([values.get(name, math.nan) for name in (*_state_names(unit.form), *held)])
                 unit.c[len(unit.c) - len(held) :] = np.nan_to_num(old[len(unit.x) :], posinf=math.inf)
                 steady_start_of(unit.form).guess(self.clock, unit.x, unit.u, unit.c, keep=old)
         changed.settings = settings
@@ -305,11 +303,12 @@ def _ports(form: Form) -> tuple[list[str], int]:
     return [variable.name for variable, _ in (*trace.inputs, *trace.outputs)], len(trace.transitions)
 
 
-def _state_names(unit: Unit) -> list[str]:
-    return [state.name for state in unit.form.trace.states]
+def _state_names(form: Form) -> list[str]:
+    return [state.name for state in form.trace.states]
 
 
 def _values_by_name(unit: Unit) -> dict[str, float]:
     """The states and held values. Parameters stay out, since a state may share one's name."""
     first = len(unit.form.trace.parameters)
-    return dict(zip(_state_names(unit) + unit.form.constant_names[first:], [*unit.x, *unit.c[first:]], strict=True))
+    names = _state_names(unit.form) + unit.form.constant_names[first:]
+    return dict(zip(names, [*unit.x, *unit.c[first:]], strict=True))
