@@ -39,13 +39,13 @@ class Settings:
 
     def structure(self) -> tuple[object, ...]:
         """Equal for units that differ in numbers alone."""
-        words = [self.values[name] for name in _words(self.owner)]
+        words = [self.values[name] for name in _words(self.owner)]  # type: ignore[arg-type]
         return self.owner, *words, *[part and part.structure() for part in self.parts.values()]
 
     def numbers(self) -> list[float]:
         """The numeric parameters, in the order of a trace's."""
         numbers: list[Any] = [*self.values.values()]
-        if _words(self.owner):
+        if _words(self.owner):  # type: ignore[arg-type]
             numbers = [value for value in numbers if isinstance(value, float)]
         for part in self.parts.values():
             if part:
