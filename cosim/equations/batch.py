@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim.core.component import Component, NativeCalls
 from cosim.core.errors import InputError, RunError, StepRejectedError
@@ -56,7 +57,7 @@ class Batch(Component):
         self.own_step = model.own_step
         self.clock = np.zeros(4)
         self.clock[LAST_EVENT] = -math.inf
-        self._started_from: Indices | None = None
+        self._started_from: NDArray[np.int64] | None = None
         """The bits of the inputs at the last start. A unit whose own are the same keeps that start."""
         self._lay_out()
 
@@ -82,6 +83,7 @@ class Batch(Component):
             numbers = unit.settings.numbers()
             unit.c[: len(numbers)] = numbers
         self._deadlines = np.zeros(sum(len(form.trace.deadlines) for form in forms))
+        self.next_event = math.inf
         if self._deadlines.size:
             arguments = [self.clock, self._stepper.x, self.inputs, self.constants]
             self._find_deadlines = Kernel(
@@ -90,7 +92,7 @@ class Batch(Component):
 
     def initialise(self, t: float) -> None:
         self.clock[TIME] = t
-        before, self._started_from = self._started_from, self.inputs.view(np.intp).copy()
+        before, self._started_from = self._started_from, self.inputs.view(np.int64).copy()
         for form, alike in self._alike.items():
             units = np.array(alike)
             if before is not None:
@@ -172,6 +174,26 @@ class Batch(Component):
         self.save_state()
         if self._stepper.cache()[0] == layout:
             self._stepper.take_cache(cache)
+
+    def bookmark(self) -> Callable[[], None]:
+        self._stepper.discard_trial()
+        units = [(unit, unit.settings, unit.form) for unit in self.units]
+        arrays = [each.copy() for each in (self._stepper.x, self.constants, self.inputs, self.clock)]
+        cache = [each.copy() for each in self._stepper.cache()[1]]
+
+        def go_back() -> None:
+            reshaped = any(unit.form is not form for unit, _, form in units)
+            for unit, settings, form in units:
+                unit.settings, unit.form = settings, form
+            if reshaped:
+                self._lay_out()
+            self._stepper.discard_trial()
+            self._stepper.x[:], self.constants[:], self.inputs[:], self.clock[:] = arrays
+            self.evaluate(float(self.clock[TIME]))
+            self.save_state()
+            self._stepper.take_cache(cache)
+
+        return go_back
 
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
         # The functions of events are built on first use, and slow at their first call.
