@@ -73,5 +73,5 @@ class Area(Network):
     def _status_values(self, configuration: Configuration, solver: Solver) -> Array:
         thevenin = np.zeros(0, dtype=complex)
         if count := len(self._border):
-            thevenin = solver.factors.solve(solver.injection[:, -count:].toarray())[self._switchgear.border_buses]
+            thevenin = solver.impedances(slice(-count, None))[self._switchgear.border_buses]
         return np.concatenate([self._switchgear.values, thevenin.ravel().view(float)])

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from cosim.core.component import NativeCalls
 from cosim.core.native import address, library
+from cosim.core.sparse import Sparse
 from cosim.core.variables import Indices
 from cosim.grid.admittance import Phasors
 
@@ -35,16 +35,15 @@ class CompiledNetwork:
         currents: Phasors,
         voltages: Phasors,
     ) -> None:
-        factors = solver.factors
-        inverse = 1 / factors.U.diagonal()
-        lower = _entries(sparse.tril(factors.L, -1, format="coo"), 1)
-        upper = _entries(sparse.triu(sparse.diags_array(inverse) @ factors.U, 1, format="coo"), -1)
-        rows, places = factors.perm_r.astype(np.int64), factors.perm_c.astype(np.int64)
+        factors = solver.triangles()
+        inverse = 1 / factors.diagonal
+        lower, upper = _entries(factors.lower, 1), _entries(factors.upper, -1)
+        rows, places = factors.row_places, factors.column_places
         series = np.array(meters.series, dtype=np.int64)
         buses, metered = len(inverse), meters.ends.shape[1]
         # Kept, because the struct holds only their addresses.
         self._arrays = (
-            *(lower, upper, inverse, np.asarray(solver.injection.sum(axis=0), dtype=complex), currents),
+            *(lower, upper, inverse, solver.weights, currents),
             np.ascontiguousarray(meters.two_ports),
             *(rows[port_buses], places[port_buses], places, np.ascontiguousarray(places[meters.ends]), series),
             *(np.zeros(buses, dtype=complex), voltages, np.zeros(2 * metered, dtype=complex)),
@@ -60,11 +59,10 @@ class CompiledNetwork:
         self.observe = partial(code.network_observe, ctypes.c_void_p(context))
 
 
-def _entries(
-    triangle: "sparse.coo_array[np.complex128] | sparse.coo_matrix[np.complex128]", way: int
-) -> NDArray[np.void]:
+def _entries(triangle: Sparse, way: int) -> NDArray[np.void]:
     """Column by column, forwards or backwards. Neighbours then seldom wait for each other."""
-    order = np.argsort(way * triangle.col, kind="stable")
+    order = np.argsort(way * triangle.columns, kind="stable")
     entries = np.empty(len(order), dtype=_ENTRY)
-    entries["row"], entries["column"], entries["value"] = triangle.row[order], triangle.col[order], triangle.data[order]
+    entries["row"], entries["column"] = triangle.rows[order], triangle.columns[order]
+    entries["value"] = triangle.values[order]
     return entries

@@ -1,4 +1,4 @@
-/* The network's step and its meters: solver.py and meters.py, on SuperLU's factors. */
+/* The network's step and its meters: solver.py and meters.py, on the factors of triangles.py. */
 
 #include <math.h>
 #include <stdint.h>

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cosim.core.component import Component, Message, NativeCalls
 from cosim.core.errors import InputError, RunError, suggest
@@ -179,16 +178,15 @@ class Network(Component, Buildable):
         return status_values(configuration)
 
     def _factorise(self, configuration: Configuration) -> _Factorised:
-        solver = Solver(configuration.matrix, configuration.live & ~configuration.bolted, configuration.injection)
+        buses, free = self._switchgear.port_buses, configuration.live & ~configuration.bolted
+        solver = Solver(configuration.matrix, free, buses, configuration.connected)
         status = self._status_values(configuration, solver)
         if code := runtime():
             self._meters.switch(configuration.two_ports)
-            buses = self._switchgear.port_buses
             compiled = CompiledNetwork(code, solver, self._meters, buses, self._currents, self._voltages)
             return _Factorised(configuration, status, compiled.solve, compiled.observe, compiled)
-        every_bus = sparse.csr_array(sparse.eye_array(len(configuration.live), dtype=np.complex128))
-        solve_buses = solver.bind(every_bus, self._currents, self._meters.voltages)
-        solve_ports = solver.bind(configuration.reading, self._currents, self._voltages)
+        solve_buses = solver.bind(np.arange(len(free)), self._currents, self._meters.voltages)
+        solve_ports = solver.bind(buses, self._currents, self._voltages)
 
         def read_meters() -> None:
             solve_buses()

@@ -114,8 +114,8 @@ class _Grid:
         self._fixed[layout.switched_branches] = False
         self._two_ports = circuit.two_ports(able)
         self._rows: Rows = [defaultdict(lambda: Phasor(0.0)) for _ in range(circuit.size)]
-        matrix = circuit.matrix(self._fixed, np.zeros(circuit.size, dtype=complex)).tocoo()
-        for row, other, value in zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True):
+        matrix = circuit.matrix(self._fixed, np.zeros(circuit.size, dtype=complex)).summed()
+        for row, other, value in zip(matrix.rows.tolist(), matrix.columns.tolist(), matrix.values.tolist(), strict=True):
             if value:
                 self._rows[row][other] += value
         for branch in self._closed:

@@ -1,15 +1,20 @@
 """Y·V = I for one state of the switches, factorised once and solved in whichever way is faster."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import TypeAlias
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from cosim.core.errors import RunError
-from cosim.grid.admittance import Mask, Matrix, Phasors
+from cosim.core.sparse import Sparse
+from cosim.core.variables import Indices
+from cosim.grid.admittance import SMALL, Mask, Phasors
+
+from .triangles import LEAST_PIVOT, Triangles, eliminate, from_superlu
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import SuperLU
 
 Solve: TypeAlias = Callable[[], object]
 
@@ -20,17 +25,31 @@ _COLUMNS_AT_ONCE = 64
 
 
 class Solver:
-    """`injection` (buses × ports) takes the ports' currents to the buses. Buses not `free` are at zero."""
+    """Each port that is `connected` gives its current to its bus. Buses not `free` are at zero."""
 
-    def __init__(self, matrix: Matrix, free: Mask, injection: Matrix) -> None:
-        keep = sparse.diags_array(free.astype(complex), format="csr")
-        held = sparse.diags_array((~free).astype(complex), format="csr")
-        self.injection = keep @ injection
+    def __init__(self, matrix: Sparse, free: Mask, port_buses: Indices, connected: Phasors) -> None:
+        kept, held = free[matrix.rows] & free[matrix.columns] & (matrix.values != 0), np.flatnonzero(~free)
+        self._matrix = Sparse(
+            matrix.size,
+            np.concatenate([matrix.rows[kept], held]),
+            np.concatenate([matrix.columns[kept], held]),
+            np.concatenate([matrix.values[kept], np.ones(len(held))]),
+        )
+        self._port_buses = port_buses
+        self.weights: Phasors = connected * free[port_buses]
+
+    def triangles(self) -> Triangles:
+        return (self._matrix.size <= SMALL and eliminate(self._matrix)) or from_superlu(self._factors)
+
+    @cached_property
+    def _factors(self) -> "SuperLU[np.complex128]":
+        from scipy.sparse.linalg import splu
+
         try:
-            self.factors = splu(
-                (keep @ matrix @ keep + held).tocsc(),
+            return splu(
+                self._matrix.tocsc(),
                 permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.1,
+                diag_pivot_thresh=LEAST_PIVOT,
                 options={"SymmetricMode": True},
             )
         except RuntimeError:
@@ -39,23 +58,30 @@ class Solver:
                 remedy="Check the impedances of its sources and shunts.",
             ) from None
 
-    def bind(self, reading: Matrix, currents: Phasors, voltages: Phasors) -> Solve:
-        """A call that fills `voltages` with `reading`·V, for whatever `currents` then holds."""
-        buses, ports = self.injection.shape
-        if len(voltages) * ports <= _SPARSE_OVERHEAD + _SPARSE_PER_BUS * buses:
-            return partial(self._transfer(reading).dot, currents, voltages)
-        injection, solve = self.injection, self.factors.solve
+    def bind(self, read: Indices, currents: Phasors, voltages: Phasors) -> Solve:
+        """A call that fills `voltages` with those of the buses `read`, for whatever `currents` then holds."""
+        buses, solve = self._matrix.size, self._factors.solve
+        if len(read) * len(currents) <= _SPARSE_OVERHEAD + _SPARSE_PER_BUS * buses:
+            return partial(self._transfer(read).dot, currents, voltages)
 
         def solve_sparse() -> None:
-            voltages[:] = reading @ solve(injection @ currents)
+            injected = np.zeros(buses, dtype=complex)
+            np.add.at(injected, self._port_buses, self.weights * currents)
+            voltages[:] = solve(injected)[read]
 
         return solve_sparse
 
-    def _transfer(self, reading: Matrix) -> Phasors:
+    def impedances(self, ports: slice) -> Phasors:
+        """Buses × these ports: the voltages for each one's unit current."""
+        weights = self.weights[ports]
+        injected = np.zeros((self._matrix.size, len(weights)), dtype=complex)
+        injected[self._port_buses[ports], np.arange(len(weights))] = weights
+        return self._factors.solve(injected)
+
+    def _transfer(self, read: Indices) -> Phasors:
         """The impedances from the ports to what is read, a few columns at a time to bound the memory."""
-        ports = self.injection.shape[1]
-        transfer = np.empty((reading.shape[0], ports), dtype=complex)
-        for first in range(0, ports, _COLUMNS_AT_ONCE):
-            columns = slice(first, first + _COLUMNS_AT_ONCE)
-            transfer[:, columns] = reading @ self.factors.solve(self.injection[:, columns].toarray())
+        transfer = np.empty((len(read), len(self.weights)), dtype=complex)
+        for first in range(0, len(self.weights), _COLUMNS_AT_ONCE):
+            ports = slice(first, first + _COLUMNS_AT_ONCE)
+            transfer[:, ports] = self.impedances(ports)[read]
         return transfer

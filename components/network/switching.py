@@ -4,21 +4,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from cosim.core.component import Message
+from cosim.core.sparse import Sparse
 from cosim.core.variables import Array, Indices, Variable
-from cosim.grid.admittance import Circuit, Mask, Matrix, Phasors, name_buses
+from cosim.grid.admittance import Circuit, Mask, Phasors, name_buses
 from cosim.grid.ports import NetworkLayout, branch_name
 
 
 @dataclass(frozen=True)
 class Configuration:
-    matrix: Matrix
-    injection: Matrix
-    """Buses × ports: where each port's current enters."""
-    reading: Matrix
-    """Ports × buses: the voltage that each port sees."""
+    matrix: Sparse
+    connected: Phasors
+    """For each port, 1 if its current enters its bus, or else 0."""
     two_ports: Phasors
     island: Indices
     live: Mask
@@ -100,11 +98,9 @@ class Switchgear:
         source_islands = island[self.port_buses[self._sources]]
         bolted = np.zeros(circuit.size, dtype=bool)
         bolted[self._shunt_buses[self._bolted & (scale != 0)]] = True
-        places = self.port_buses, np.arange(ports)
         return Configuration(
             matrix=circuit.matrix(closed, grounded),
-            injection=sparse.csr_array((connected, places), shape=(circuit.size, ports)),
-            reading=sparse.csr_array((np.ones_like(connected), places[::-1]), shape=(ports, circuit.size)),
+            connected=connected,
             two_ports=circuit.two_ports(closed),
             island=island,
             live=np.isin(island, source_islands[online]) & ~circuit.isolated,

@@ -5,15 +5,16 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from cosim.core.sparse import Sparse, connected_parts
 from cosim.core.variables import Array, Indices
 from cosim.grid.case import Case
 
 Phasors: TypeAlias = NDArray[np.complex128]
 Mask: TypeAlias = NDArray[np.bool_]
-Matrix: TypeAlias = "sparse.csr_array[np.complex128]"
+
+SMALL = 200
+"""Up to this many buses, a grid is solved about as fast without SciPy's sparse factors, whose import it then saves."""
 
 
 class Circuit:
@@ -85,18 +86,16 @@ class Circuit:
         at_from, at_to = closed * self._grounded
         return np.array([[own / np.abs(tap) ** 2 + at_from, -series / tap.conj()], [-series / tap, own + at_to]])
 
-    def matrix(self, closed: Mask, grounded: Phasors | float = 0.0) -> Matrix:
+    def matrix(self, closed: Mask, grounded: Phasors | float = 0.0) -> Sparse:
         """The bus admittance matrix, with the case's shunts and `grounded` on its diagonal."""
         buses, f, t = np.arange(self.size), self.from_bus, self.to_bus
         values = np.concatenate([self.two_ports(closed).ravel(), self.shunt + grounded])
         places = np.concatenate([f, f, t, t, buses]), np.concatenate([f, t, f, t, buses])
-        return sparse.csr_array((values, places), shape=(self.size, self.size))
+        return Sparse(self.size, *places, values)
 
     def islands(self, closed: Mask) -> Indices:
         """A label for each bus, from 0 up and equal for buses that are connected."""
-        ends = self.from_bus[closed], self.to_bus[closed]
-        graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.size, self.size))
-        return connected_components(graph, directed=False)[1].astype(np.intp)
+        return connected_parts(self.size, self.from_bus[closed], self.to_bus[closed])
 
 
 def name_buses(numbers: Sequence[int] | NDArray[np.int64], most: int = 12) -> str:

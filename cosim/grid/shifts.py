@@ -1,8 +1,6 @@
 """The part of each bus's angle that transformers' fixed phase shifts account for."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from cosim.core.variables import Array
 from cosim.grid.admittance import Circuit
@@ -28,6 +26,9 @@ def phase_offsets(case: Case, circuit: Circuit) -> Array:
     shifts += 360 * np.round((across - shifts) / 360)
     if not shifts.any():
         return np.zeros(circuit.size)
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
     closed, count = circuit.conducting(circuit.in_service), len(shifts)
     weights = np.where(closed, 1 / np.clip(np.abs(circuit.impedance), 1e-4, 1e2), _OPEN)
     places = np.tile(np.arange(count), 2), np.concatenate([circuit.from_bus, circuit.to_bus])

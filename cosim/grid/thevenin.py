@@ -1,7 +1,6 @@
 """The network as one bus sees it."""
 
 import numpy as np
-from scipy.sparse.linalg import spsolve
 
 from cosim.core.errors import InputError
 from cosim.grid.admittance import Circuit
@@ -10,6 +9,8 @@ from cosim.grid.ports import NetworkLayout
 
 def thevenin_impedance(layout: NetworkLayout, bus: int) -> complex:
     """With the loads as admittances and the ports' Norton admittances, as the network starts."""
+    from scipy.sparse.linalg import spsolve
+
     circuit, ports = Circuit(layout.case), layout.ports
     at, (here,) = circuit.positions(port.bus for port in ports), circuit.positions([bus])
     grounded = circuit.load_admittances(layout.case) + circuit.total(at, [complex(p.g, p.b) for p in ports])
@@ -19,4 +20,4 @@ def thevenin_impedance(layout: NetworkLayout, bus: int) -> complex:
         raise InputError(f"no machine feeds bus {bus}", remedy="Choose a bus that a synchronous machine is joined to.")
     own = np.flatnonzero(islands == islands[here])
     unit = (own == here).astype(complex)
-    return complex(unit @ spsolve(circuit.matrix(closed, grounded)[own][:, own], unit))
+    return complex(unit @ spsolve(circuit.matrix(closed, grounded).among(own).tocsc(), unit))

@@ -10,7 +10,6 @@ from cosim.realtime.pacing import Pacer
 from cosim.results import Event, Recorder, Summary
 from cosim.simulation.devices import coupling_errors, ringing_events, with_coupling
 from cosim.simulation.simulation import Simulation
-from cosim.simulation.unstable_start import unstable_start
 
 
 def summarise(
@@ -37,6 +36,8 @@ def summarise(
         verdict += f" Before that: {found.text}" if found else ""
     # With no event that moves it, only rounding stirs a mode that grows, and the run may end before it shows.
     if isinstance(error, RunError) or (error is None and found and judge and not (found.stable and judge.stirred)):
+        from cosim.simulation.unstable_start import unstable_start
+
         events[:0] = growing = unstable_start(simulation, moved=True)
         if growing and found and not found.losses:
             doubt = Doubt(

@@ -6,8 +6,6 @@ from functools import lru_cache
 
 import msgspec
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from cosim.core.errors import RunError
 from cosim.core.variables import Array, Indices
@@ -96,7 +94,9 @@ class ClassicalGrid:
         spread[self.terminals, np.arange(len(own))] = own
         spread[~live], kept = 0, np.flatnonzero(live)
         if kept.size:
-            matrix = sparse.csc_array(circuit.matrix(closed, grounded)[kept][:, kept])
+            from scipy.sparse.linalg import splu
+
+            matrix = circuit.matrix(closed, grounded).among(kept).tocsc()
             try:
                 spread[kept] = splu(matrix).solve(spread[kept])
             except RuntimeError:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim.core.sparse import Sparse
 from cosim.core.variables import Array
-from cosim.grid.admittance import Circuit, Mask, Matrix, Phasors
+from cosim.grid.admittance import Circuit, Mask, Phasors
 from cosim.grid.flow.device_set import DeviceSet
 from cosim.grid.flow.jacobian import Jacobian, Sparsity
 from cosim.grid.flow.regulation import Regulation
@@ -62,7 +63,7 @@ class PowerBalance:
     def __init__(
         self,
         circuit: Circuit,
-        matrix: Matrix,
+        matrix: Sparse,
         sparsity: Sparsity,
         regulation: Regulation,
         devices: DeviceSet,
@@ -93,10 +94,11 @@ class PowerBalance:
         while goal < trial.error < np.inf and iterations < most and iterations - improved < _PATIENCE:
             try:
                 step = self._factorise(trial)
-            except RuntimeError:
+                change = step(trial.residual)
+            except (RuntimeError, np.linalg.LinAlgError):
                 break
             iterations, goal = iterations + 1, 1.0
-            trial = self._advance(trial, step(trial.residual), damped)
+            trial = self._advance(trial, change, damped)
             switched = self._devices.enforce_limits(trial.voltage, trial.point[2 * size :], False)
             if switched:
                 trial = self._try(trial.point)

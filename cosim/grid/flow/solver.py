@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from cosim.core.errors import InputError, suggest
 from cosim.core.variables import Array
@@ -64,7 +63,7 @@ class _Solver:
         if not plants.running.any():
             raise InputError("no generator is in service", where=case.name, remedy="Put one on the slack bus.")
         self.closed = circuit.conducting(circuit.in_service)
-        self.matrix = circuit.matrix(self.closed)
+        self.matrix = circuit.matrix(self.closed).summed()
         self.sparsity = Sparsity(self.matrix)
         self.island = circuit.islands(self.closed)
         generating = plants.count > 0
@@ -249,8 +248,7 @@ class _Solver:
         added = self.shunts.step(point.magnitude, self.regulation.held)
         if not added.any():
             return ""
-        self.matrix = sparse.csr_array(self.matrix + sparse.diags_array(added))
-        self.sparsity.admittance[self.sparsity.diagonal] += added
+        self.matrix.values[self.sparsity.diagonal] += added
         return f"the shunts at {name_buses(self.circuit.numbers[added != 0])}"
 
     def _warn(self, buses: Mask, text: str) -> None:

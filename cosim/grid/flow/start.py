@@ -1,7 +1,6 @@
 """Voltages to start a power flow from, when the case's own lead nowhere."""
 
 import numpy as np
-from scipy import sparse
 
 from cosim.core.variables import Array
 from cosim.grid.admittance import Circuit, Mask
@@ -10,6 +9,8 @@ from cosim.grid.flow.jacobian import factorise
 
 def _spread(circuit: Circuit, weight: Array, offset: Array, source: Array, values: Array, free: Mask) -> Array:
     """`values` with the `free` ones balanced, if each branch carries `weight` × (from − to − `offset`)."""
+    from scipy import sparse
+
     count = len(weight)
     places = np.tile(np.arange(count), 2), np.concatenate([circuit.from_bus, circuit.to_bus])
     incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), places), shape=(count, circuit.size))
