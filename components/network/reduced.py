@@ -115,7 +115,9 @@ class _Grid:
         self._two_ports = circuit.two_ports(able)
         self._rows: Rows = [defaultdict(lambda: Phasor(0.0)) for _ in range(circuit.size)]
         matrix = circuit.matrix(self._fixed, np.zeros(circuit.size, dtype=complex)).summed()
-        for row, other, value in zip(matrix.rows.tolist(), matrix.columns.tolist(), matrix.values.tolist(), strict=True):
+        for row, other, value in zip(
+            matrix.rows.tolist(), matrix.columns.tolist(), matrix.values.tolist(), strict=True
+        ):
             if value:
                 self._rows[row][other] += value
         for branch in self._closed:

@@ -6,84 +6,16 @@ import io
 import os
 import signal
 import sys
-from typing import Annotated, Any
+from importlib import import_module
+from typing import Any
 
-import typer
-from typer.core import TyperGroup
-
-import cosim
-from cosim.cli import (
-    catalogue,
-    cct,
-    comtrade,
-    convert,
-    equal_area,
-    export,
-    flow,
-    modes,
-    run,
-    screen,
-    size,
-    tune,
-    worker,
-)
-from cosim.cli.output import print_error_json
-
-# Typer names only this subclass, and has its base from Click or from its own copy of Click.
-_UsageError: Any = typer.BadParameter.__base__
+from cosim.cli.plain_run import read_plain_run, start_plain_run
 
 
-class _Commands(TyperGroup):
-    def invoke(self, ctx: Any) -> Any:
-        """With --json, even a mistyped option leaves one JSON object on standard output."""
-        as_json = "--json" in ctx.args
-        try:
-            return super().invoke(ctx)
-        except _UsageError as error:
-            if as_json:
-                print_error_json(error.format_message(), error.exit_code)
-            raise
-
-
-app = typer.Typer(
-    cls=_Commands,
-    help="Co-simulation of power-system stability. Exit status: 0 done, 1 the run failed, 2 bad input.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        typer.echo(f"gridcosim {cosim.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
-) -> None:
-    pass
-
-
-app.command()(run.run)
-app.command()(run.check)
-app.command()(flow.flow)
-app.command()(convert.convert)
-app.command()(export.export)
-app.command()(comtrade.comtrade)
-app.command()(cct.cct)
-app.command()(screen.screen)
-app.command()(size.size)
-app.command()(equal_area.equal_area)
-app.command()(modes.modes)
-app.command()(tune.tune)
-app.command()(worker.worker)
-app.command()(worker.keys)
-app.command()(catalogue.examples)
-app.command()(catalogue.models)
-app.command()(catalogue.schema)
+def __getattr__(name: str) -> Any:
+    if name == "app":
+        return import_module("cosim.cli.application").app
+    raise AttributeError(name)
 
 
 def main() -> None:
@@ -99,4 +31,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A code page that lacks ° or → must not end the command.
         sys.stdout.reconfigure(errors="replace")
-    app(prog_name="cosim")
+    if given := read_plain_run(sys.argv[1:]):
+        start_plain_run(given)
+    else:
+        from cosim.cli.application import app
+
+        app(prog_name="cosim")

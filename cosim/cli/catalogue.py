@@ -9,7 +9,7 @@ import typer
 
 import cosim
 from cosim.cli.options import JsonOption
-from cosim.cli.output import print_json, print_table, working
+from cosim.cli.output import echo, print_json, print_table, working
 from cosim.core.errors import InputError, suggest
 
 
@@ -28,10 +28,10 @@ def examples(
         entries = [{"name": each, "description": text} for each, text in listed.items()]
         print_json({"files": copied} if name else {"examples": entries})
     elif name:
-        typer.echo(f"Wrote {', '.join(copied)}. Run it with: cosim run {copied[0]}")
+        echo(f"Wrote {', '.join(copied)}. Run it with: cosim run {copied[0]}")
     else:
         print_table("", ("Example", "Shows"), listed.items())
-        typer.echo("Run one with `cosim run NAME`, or copy it out with `cosim examples NAME`.")
+        echo("Run one with `cosim run NAME`, or copy it out with `cosim examples NAME`.")
 
 
 def _copy_example(name: str, folder: Path) -> list[Path]:
@@ -72,9 +72,9 @@ def models(
         print_table("", ("Model", "Kind", "What it is"), ((each.name, each.kind, each.summary) for each in found))
         return
     [model] = found
-    typer.echo(f"{model.name} ({model.kind})\n\n{model.description}\n")
+    echo(f"{model.name} ({model.kind})\n\n{model.description}\n")
     if model.checked_against:
-        typer.echo(f"Checked against {model.checked_against}.\n")
+        echo(f"Checked against {model.checked_against}.\n")
     print_table("Keys", ("Name", "Meaning"), model.keys.items())
     print_table("Parameters", ("Name", "Meaning", "Unit", "Default", "Range"), model.parameter_rows())
     for title, variables in (("Inputs", model.inputs), ("Outputs", model.outputs)):
@@ -90,4 +90,4 @@ def schema() -> None:
     with working(False):
         found = json_schema()
     # Escaped to ASCII, so that it survives a redirect in any code page.
-    typer.echo(json.dumps(found, indent=1))
+    echo(json.dumps(found, indent=1))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cosim.cli.options import JsonOption
-from cosim.cli.output import print_json, working
+from cosim.cli.output import echo, print_json, working
 
 
 def comtrade(
@@ -39,8 +39,8 @@ def comtrade(
             overwrite=overwrite,
         )
     if result.summary.status in ("failed", "interrupted"):
-        typer.echo(f"Warning: the run ended early, and so does the record. {result.summary.verdict}", err=True)
+        echo(f"Warning: the run ended early, and so does the record. {result.summary.verdict}", err=True)
     if as_json:
         print_json({"cfg": str(cfg), "dat": str(dat), "status": result.summary.status})
     else:
-        typer.echo(f"Wrote {cfg} and {dat}.")
+        echo(f"Wrote {cfg} and {dat}.")

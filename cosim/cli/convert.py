@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cosim.cli.options import JsonOption
-from cosim.cli.output import print_json, working
+from cosim.cli.output import echo, print_json, working
 
 
 def convert(
@@ -27,5 +27,5 @@ def convert(
         print_json({"file": str(out), **counts, "warnings": case.warnings})
         return
     for warning in case.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
-    typer.echo(f"Wrote {out} ({', '.join(f'{name}: {count}' for name, count in counts.items())}).")
+        echo(f"Warning: {warning}", err=True)
+    echo(f"Wrote {out} ({', '.join(f'{name}: {count}' for name, count in counts.items())}).")

@@ -3,13 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import typer
-
 from cosim.assembly.assemble import assemble
 from cosim.assembly.fmus.dll import DllTable
-from cosim.cli.options import load_scenario
-from cosim.cli.output import print_json, print_table, working
-from cosim.cli.worker import with_keys
+from cosim.cli.given import load_scenario, with_keys
+from cosim.cli.output import echo, print_json, print_table, working
 from cosim.core.toml_text import toml_key, toml_string
 from cosim.dll.description import TEXT, Parameter
 from cosim.dll.replay import Survey
@@ -45,7 +42,7 @@ def check_dll(
         print_table(title, ("Name", "Type", "Unit", "Meaning"), rows)
     print_table("Parameters", ("Name", "Unit", "Default", "Range", "Tunable", "Meaning"), map(_row, found.parameters))
     print_table("Coupling", ("How it runs",), ((fact,) for fact in coupling))
-    typer.echo(f"A table to start from:\n\n{table}")
+    echo(f"A table to start from:\n\n{table}")
 
 
 def _row(each: Parameter) -> tuple[str, ...]:

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 import cosim
-from cosim.cli.options import JsonOption, parse_settings
-from cosim.cli.output import print_json, working
+from cosim.cli.given import parse_settings
+from cosim.cli.options import JsonOption
+from cosim.cli.output import echo, print_json, working
 
 
 def export(
@@ -52,8 +53,8 @@ def export(
     elif source and model == "all":
         from cosim.commands.export.system import LIMITS
 
-        typer.echo(f"Wrote FMI {fmi} FMUs to {out}. Run them with: cosim run {path}")
+        echo(f"Wrote FMI {fmi} FMUs to {out}. Run them with: cosim run {path}")
         if source.document.case:
-            typer.echo("\n".join(LIMITS))
+            echo("\n".join(LIMITS))
     else:
-        typer.echo(f"Wrote {path} (FMI {fmi}, Co-Simulation and Model Exchange).")
+        echo(f"Wrote {path} (FMI {fmi}, Co-Simulation and Model Exchange).")

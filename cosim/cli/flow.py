@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import cosim
-from cosim.cli.options import JsonOption, SetOption, parse_settings
-from cosim.cli.output import console, print_json, working
+from cosim.cli.given import parse_settings
+from cosim.cli.options import JsonOption, SetOption
+from cosim.cli.output import console, echo, print_json, working
 from cosim.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,8 +52,8 @@ def flow(
 
 def _print_csv(solved: "Flow", table: str) -> None:
     for warning in solved.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+        echo(f"Warning: {warning}", err=True)
     if solved.converged:
-        typer.echo(solved.to_csv(table), nl=False)
+        echo(solved.to_csv(table), end="")
     else:
-        typer.echo(solved.failure, err=True)
+        echo(solved.failure, err=True)

@@ -6,8 +6,6 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 from time import monotonic
 from typing import TYPE_CHECKING
 
-import typer
-
 from cosim.core.errors import CosimError
 
 if TYPE_CHECKING:
@@ -26,10 +24,19 @@ def console(*, stderr: bool = False) -> "Console":
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=None if terminal else 160)
 
 
+def echo(text: str, *, err: bool = False, end: str = "\n") -> None:
+    if stream := sys.stderr if err else sys.stdout:
+        print(text, end=end, file=stream, flush=True)
+
+
 def print_json(value: object) -> None:
+    """In UTF-8, whatever the code page."""
     import msgspec
 
-    typer.echo(msgspec.json.format(msgspec.json.encode(value)))
+    if sys.stdout:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(value)) + b"\n")
+        sys.stdout.buffer.flush()
 
 
 def print_error_json(message: str, exit_status: int) -> None:
@@ -49,10 +56,10 @@ def working(as_json: bool) -> Iterator[None]:
         message, status = _with_notes("Interrupted.", interrupt), 1
     except MemoryError as error:
         message, status = _with_notes("the memory ran out. Record fewer signals, or use fewer jobs.", error), 1
-    typer.echo(f"Error: {message}", err=True)
+    echo(f"Error: {message}", err=True)
     if as_json:
         print_error_json(message, status)
-    raise typer.Exit(status)
+    raise SystemExit(status)
 
 
 def _with_notes(message: str, error: BaseException) -> str:

@@ -1,19 +1,17 @@
 """`cosim run` and `cosim check`."""
 
-import math
-import sys
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import cosim
-from cosim.cli.options import JsonOption, OutOption, ScenarioArgument, SetOption, load_scenario, results_folder
-from cosim.cli.output import console, print_events, print_json, print_table, progress_bar, working
-from cosim.cli.start_up import defer_numpy_tools
-from cosim.cli.worker import KeyOption, WorkerKeyOption, with_keys
+from cosim.cli.given import load_scenario, with_keys
+from cosim.cli.options import JsonOption, OutOption, ScenarioArgument, SetOption
+from cosim.cli.output import echo, print_events, print_json, print_table, working
+from cosim.cli.simulate import simulate
+from cosim.cli.worker import KeyOption, WorkerKeyOption
 from cosim.dll import DLL_SUFFIXES
 
 if TYPE_CHECKING:
@@ -47,62 +45,21 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate a scenario, and write signals.csv, summary.json and report.html."""
-    defer_numpy_tools()
-    from cosim.simulation.bridges import replayed
-    from cosim.simulation.run import with_pacing
-    from cosim.simulation.watching import served
-
-    with working(as_json):
-        loaded = with_keys(load_scenario(scenario, settings), key, worker_key)
-        loaded = replayed(loaded, replay) if replay else loaded
-        loaded = with_pacing(loaded, realtime, speed, overrun)
-        endless = math.isinf(loaded.document.run.stop)
-        if endless:
-            typer.echo("This run is endless: Ctrl-C ends it.", err=True)
-        with results_folder(out, loaded.name, latest=resume) as folder, served(watch) as page:
-            with progress_bar(loaded.name) as bar:
-                # Drawing the bar takes longer than a short step.
-                progress = None if endless or loaded.document.run.paced else bar
-                summary = cosim.run(
-                    loaded, out=folder, processes=processes, resume=resume, progress=progress, watch=page or False
-                ).summary
-            # A run at full speed is often over before a browser can open.
-            if page and not (loaded.document.run.paced or as_json) and sys.stdin.isatty() and sys.stderr.isatty():
-                typer.echo("The run has ended. Enter closes the live page.", err=True)
-                with suppress(KeyboardInterrupt):
-                    sys.stdin.readline()
-    if as_json:
-        import msgspec
-
-        print_json(msgspec.structs.asdict(summary) | {"out": str(folder), "report": str(folder / "report.html")})
-        return
-    _print_verdict(summary)
-    print_events(summary.events)
-    elsewhere = sum(component.place != "master" for component in summary.components)
-    typer.echo(
-        f"{summary.solver.steps} steps and {summary.solver.passes} coupling passes in {summary.solve_seconds:.2f} s"
-        + (f", with {elsewhere} of {len(summary.components)} components in other processes." if elsewhere else ".")
+    simulate(
+        scenario,
+        out=out,
+        processes=processes,
+        resume=resume,
+        realtime=realtime,
+        speed=speed,
+        overrun=overrun,
+        watch=watch,
+        replay=replay,
+        settings=settings,
+        key=key,
+        worker_key=worker_key,
+        as_json=as_json,
     )
-    if timing := summary.realtime:
-        typer.echo(
-            f"Paced at {timing.speed:g} × real time. Lateness: median {1e3 * timing.lateness_median:.3f} ms, "
-            f"99th percentile {1e3 * timing.lateness_p99:.3f} ms, worst {1e3 * timing.lateness_worst:.3f} ms. "
-            f"Overruns: {timing.overruns} of {timing.deadlines} steps"
-            + (f", which slipped by {1e3 * timing.slipped:.3f} ms in all." if timing.slipped else ".")
-        )
-    typer.echo(f"Report: {folder / 'report.html'}")
-
-
-def _print_verdict(summary: "cosim.Summary") -> None:
-    from cosim.results.criteria import COLUMNS, acceptance, criteria_notes, criteria_rows
-
-    colours = {True: "bold green", False: "bold red", None: "bold"}
-    console().print(summary.verdict, style="bold yellow" if summary.doubt else colours[summary.stable])
-    if words := acceptance(summary):
-        console().print(words, style=colours[True] if summary.acceptable else "bold yellow")
-    print_table("", COLUMNS, criteria_rows(summary.criteria))
-    if notes := criteria_notes(summary.criteria):
-        console().print(*notes, "", sep="\n")
 
 
 def check(
@@ -139,7 +96,7 @@ def check(
             trials = try_fmu(Path(scenario), table, loaded.document.run)
     if info and not as_json:
         print_table("Trials", ("Of", "Found"), trials.items())
-        typer.echo(f"A table to start from:\n\n{starting_table(Path(scenario), info)}")
+        echo(f"A table to start from:\n\n{starting_table(Path(scenario), info)}")
     with working(as_json):
         found = cosim.check(loaded, processes=processes)
     if as_json:
@@ -154,7 +111,7 @@ def check(
         print_table("Connections", ("From", "To", "Signals"), ((*pair, str(count)) for pair, count in pairs.items()))
     print_table("Loops", ("Solved together at each step",), ((" → ".join(loop),) for loop in found.loops))
     print_events(found.events)
-    typer.echo(f"{found.scenario} is valid, and its components agree at the start.")
+    echo(f"{found.scenario} is valid, and its components agree at the start.")
 
 
 def _print_fmu(info: "FmuInfo") -> None:

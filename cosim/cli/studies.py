@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cosim.cli.options import load_scenario, parse_settings, results_folder
-from cosim.cli.output import console, print_json, print_table, progress_bar, working
+from cosim.cli.given import load_scenario, parse_settings, results_folder
+from cosim.cli.output import console, echo, print_json, print_table, progress_bar, working
 from cosim.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Study:
             for warning in result.warnings:
                 console().print(f"Warning: {warning}", style="yellow")
             console().print(result.verdict, style="bold red" if failed or result.status == "unstable" else "bold")
-            typer.echo(f"Report: {report}")
+            echo(f"Report: {report}")
         if failed:
             raise typer.Exit(1)
 

@@ -6,6 +6,7 @@ import typer
 
 import cosim
 from cosim.cli.options import JsonOption, OutOption, ScenarioArgument, SetOption
+from cosim.cli.output import echo
 from cosim.cli.studies import JudgeOption, studying
 
 
@@ -36,4 +37,4 @@ def tune(
         )
     study.show(result, tuning_tables(result))
     if not as_json:
-        typer.echo(f"Tuned scenario: {study.folder / TUNED}")
+        echo(f"Tuned scenario: {study.folder / TUNED}")

@@ -1,20 +1,15 @@
 """`cosim worker` and `cosim keys`, and the options with which a master names its keys."""
 
-import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from cosim.cli.options import JsonOption
-from cosim.cli.output import print_json, working
+from cosim.cli.output import echo, print_json, working
 from cosim.core.errors import InputError
-from cosim.core.paths import user_path
-
-if TYPE_CHECKING:
-    from cosim.scenario.scenario import Scenario
 
 KeyOption = Annotated[Path | None, typer.Option("--key", help="The master's secret key, for workers on other hosts.")]
 WorkerKeyOption = Annotated[
@@ -69,27 +64,10 @@ def keys(
     if as_json:
         print_json({"secret": str(secret), "public": str(public)})
     else:
-        typer.echo(f"Keep {secret} on this machine, and give {public} to the other side.")
-
-
-def with_keys(scenario: "Scenario", key: Path | None, worker_keys: list[str] | None) -> "Scenario":
-    """The options take the place of the scenario's own keys, and their paths are relative to the current folder."""
-    changes: dict[str, object] = {"workers.key": _absolute(key)} if key else {}
-    public = dict(scenario.document.workers.public_keys)
-    for each in worker_keys or ():
-        address, equals, path = each.partition("=")
-        if not equals:
-            raise InputError(f"--worker-key {each} names no worker", remedy="Write tcp://HOST:PORT=FILE.pub.")
-        public[address] = _absolute(path)
-        changes["workers.public_keys"] = public
-    return scenario.changed(changes) if changes else scenario
-
-
-def _absolute(path: str | Path) -> str:
-    return os.path.abspath(user_path(path))
+        echo(f"Keep {secret} on this machine, and give {public} to the other side.")
 
 
 def _log(line: str) -> None:
     # A worker outlives the terminal or pipe that it was started from.
     with suppress(OSError):
-        typer.echo(line, err=True)
+        echo(line, err=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from cosim import examples, read_result
-from cosim.cli.options import results_folder
+from cosim.cli.given import results_folder
 from support import package
 
 

@@ -76,7 +76,7 @@ class Jacobian:
     def factorise(
         self, voltage: Phasors, outflow: Phasors, load_slope: Phasors, others: Entries
     ) -> Callable[[Array], Array]:
-        """A function from the residuals to Newton's step. If singular, one of them raises RuntimeError or LinAlgError."""
+        """A function from the residuals to Newton's step. If singular, either raises RuntimeError or LinAlgError."""
         sparsity, magnitude = self._sparsity, np.abs(voltage)
         terms = voltage[sparsity.rows] * np.conj(sparsity.admittance * voltage[sparsity.columns])
         by_angle, by_magnitude = -1j * terms, terms / magnitude[sparsity.columns]
@@ -92,7 +92,9 @@ class Jacobian:
             np.concatenate([values[self._kept], others[2][kept]]),
         )
         solve: Callable[[Array], Array] = (
-            partial(np.linalg.solve, matrix.toarray()) if sparsity.dense else factorise(matrix.tocsc(), ordered=True).solve
+            partial(np.linalg.solve, matrix.toarray())
+            if sparsity.dense
+            else factorise(matrix.tocsc(), ordered=True).solve
         )
 
         def step(residual: Array) -> Array:
