@@ -1,11 +1,11 @@
 """One area of a divided network. `cosim.grid.areas` lists its signals."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from cosim.core.component import Component, Message
 from cosim.core.toml import TomlFile

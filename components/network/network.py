@@ -1,9 +1,10 @@
 """The network as a component: currents in, voltages out. `cosim.grid.ports` lists its signals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from cosim.core.component import Component, Message, NativeCalls
@@ -25,8 +26,7 @@ from .switching import Configuration, Switchgear, status_values, status_variable
 _MOST_PREPARED = 256
 
 
-@dataclass(frozen=True)
-class _Factorised:
+class _Factorised(msgspec.Struct, frozen=True):
     """All that one setting of the switches needs."""
 
     configuration: Configuration
@@ -124,6 +124,7 @@ class Network(Component, Buildable):
 
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
         """Factorise for the scheduled switchings. After one that is not scheduled, they may no longer fit."""
+        import_module("scipy.sparse.linalg")  # One that is not may need it, and a paced step can't wait for that.
         places = {variable.name: index for index, variable in enumerate(self._switchgear.inputs)}
         switches, before = self._applied.copy(), self._configuration
         for values in coming:

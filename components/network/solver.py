@@ -76,7 +76,7 @@ class Solver:
         weights = self.weights[ports]
         injected = np.zeros((self._matrix.size, len(weights)), dtype=complex)
         injected[self._port_buses[ports], np.arange(len(weights))] = weights
-        return self._factors.solve(injected)
+        return np.asarray(self._factors.solve(injected), dtype=complex)
 
     def _transfer(self, read: Indices) -> Phasors:
         """The impedances from the ports to what is read, a few columns at a time to bound the memory."""

@@ -1,19 +1,18 @@
 """What the network is, for one setting of its switches."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from cosim.core.component import Message
-from cosim.core.sparse import Sparse
+from cosim.core.sparse import Sparse, distinct
 from cosim.core.variables import Array, Indices, Variable
 from cosim.grid.admittance import Circuit, Mask, Phasors, name_buses
 from cosim.grid.ports import NetworkLayout, branch_name
 
 
-@dataclass(frozen=True)
-class Configuration:
+class Configuration(msgspec.Struct, frozen=True):
     matrix: Sparse
     connected: Phasors
     """For each port, 1 if its current enters its bus, or else 0."""
@@ -119,7 +118,9 @@ class Switchgear:
         if (regained := after.live & ~before.live).any():
             yield Message(f"energised: {name_buses(numbers[regained])}")
         throughout = before.live & after.live
-        old, new = np.unique([before.island[throughout], after.island[throughout]], axis=1)
+        old, new = np.divmod(
+            distinct(before.island[throughout] * len(numbers) + after.island[throughout]), len(numbers)
+        )
 
         def smaller_parts(labels: Indices, island: Indices) -> str:
             parts = sorted((numbers[throughout & (island == label)] for label in labels), key=len)

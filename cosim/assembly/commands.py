@@ -5,7 +5,8 @@ over the target's events and connection, and `TARGET.by.SOURCE`, one for each co
 """
 
 from collections import Counter
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from cosim.core.registry import Blueprint
 from cosim.master import Connection

@@ -3,11 +3,11 @@
 import difflib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from cosim.core.declare import checked_parameters
 from cosim.core.errors import InputError
@@ -28,13 +28,12 @@ _EARLIER_NAMES = {"REGCAU1": "REGCA1", "REECBU1": "REECB1", "REPCAU1": "REPCA1"}
 """PSS/E 33 has these as user models, with the same values."""
 
 
-@dataclass
-class Dynamics:
+class Dynamics(msgspec.Struct):
     generators: list[Generator]
     """The case's, in its order, with their parts."""
-    places: dict[str, dict[str, str]] = field(default_factory=dict)
+    places: dict[str, dict[str, str]] = msgspec.field(default_factory=dict)
     """The file and line of each record, by unit name and role."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = msgspec.field(default_factory=list)
 
     def checked_case(self, case: Case) -> Case:
         """The case with these dynamics. A scenario checks the values later, once it has made its own changes."""

@@ -1,7 +1,6 @@
 """What a scenario's [generator.BUS] and [generator.BUS.ID] tables change in the case's generators."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -24,13 +23,12 @@ _LONGEST_ID = 3
 """A longer key that holds a table is taken for a misspelt role, and is refused as one."""
 
 
-@dataclass(frozen=True)
-class Changes:
+class Changes(msgspec.Struct, frozen=True):
     """One unit's table. By default it has none."""
 
     keys: tuple[str, ...] = ("case", "network")
     """Where an error in the unit is told."""
-    table: GeneratorTable = field(default_factory=GeneratorTable)
+    table: GeneratorTable = msgspec.field(default_factory=GeneratorTable)
 
     def replaces(self, role: str) -> bool:
         change = getattr(self.table, role)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+
+import msgspec
 
 from cosim.grid.admittance import name_buses
 from cosim.master import Action
@@ -10,8 +11,7 @@ from cosim.plan.grid_plan import GridPlan
 from cosim.plan.plan import Plan
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(msgspec.Struct, frozen=True):
     """One action of the event with this number."""
 
     number: int

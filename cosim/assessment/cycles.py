@@ -1,7 +1,6 @@
 """A swing that lasts, read from the samples themselves: a limit cycle is often too rough for a fit."""
 
-from dataclasses import dataclass
-
+import msgspec
 import numpy as np
 
 from cosim.assessment.history import INTERVAL
@@ -13,8 +12,7 @@ _STEADY, _LEAST_KEPT = 0.996, 0.85
 """The share of its size that a cycle keeps in each period, and in half of the response."""
 
 
-@dataclass(frozen=True)
-class Cycle:
+class Cycle(msgspec.Struct, frozen=True):
     channel: int
     frequency: float
     amplitude: float

@@ -1,15 +1,15 @@
 """What each part of the judge finds, and what the parts have in common."""
 
 import math
-from dataclasses import dataclass
 from types import SimpleNamespace
+
+import msgspec
 
 from cosim.assessment.grid import Rows, Topology
 from cosim.results.summary import Instability
 
 
-@dataclass(frozen=True)
-class Loss:
+class Loss(msgspec.Struct, frozen=True):
     kind: Instability
     time: float
     where: str
@@ -21,8 +21,7 @@ class Loss:
         return self.kind == "synchronism" or not self.where
 
 
-@dataclass(frozen=True)
-class Doubt:
+class Doubt(msgspec.Struct, frozen=True):
     """Something that only a longer run can settle."""
 
     text: str

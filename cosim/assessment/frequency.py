@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+from msgspec.structs import replace
 
 from cosim.assessment.findings import Doubt, Loss, Monitor, unseen
 from cosim.assessment.grid import Island, JudgedGrid, Rows, Topology

@@ -1,12 +1,13 @@
 """The grid as the judge sees it: its parts, how they are switched, and rows of their signals."""
 
 import math
-from dataclasses import dataclass, field
 
+import msgspec
 import numpy as np
 
 from cosim.assembly.textbook import is_classical
 from cosim.core.errors import InputError, suggest
+from cosim.core.sparse import distinct
 from cosim.core.variables import Array, Indices
 from cosim.grid.admittance import Circuit, Mask, Phasors
 from cosim.grid.ports import branch_name
@@ -29,8 +30,7 @@ class Columns:
         return values if self._all else values.take(self.indices, axis=-1)
 
 
-@dataclass
-class Rows:
+class Rows(msgspec.Struct):
     """Consecutive instants under one setting of the switches. Angles are in degrees."""
 
     times: Array
@@ -39,7 +39,7 @@ class Rows:
     voltages: Array
     bus_angles: Array
     series_currents: Phasors
-    _extremes: dict[tuple[bytes, bool], Array] = field(default_factory=dict)
+    _extremes: dict[tuple[bytes, bool], Array] = msgspec.field(default_factory=dict)
 
     def extreme(self, buses: Columns, *, highest: bool = False) -> Array:
         """The lowest or the highest voltage of these buses in each row. Most who ask, ask for the same buses."""
@@ -50,8 +50,7 @@ class Rows:
         return self._extremes[key]
 
 
-@dataclass(frozen=True)
-class Island:
+class Island(msgspec.Struct, frozen=True):
     machines: Indices
     """Those that are online."""
     weights: Array
@@ -59,8 +58,7 @@ class Island:
     buses: Mask
 
 
-@dataclass(frozen=True)
-class Topology:
+class Topology(msgspec.Struct, frozen=True):
     islands: list[Island]
     """Those that a machine feeds."""
     live: Mask
@@ -139,7 +137,7 @@ class JudgedGrid:
         closed = circuit.conducting(closed)
         labels = circuit.islands(closed)
         fed, islands = labels[self.machine_buses], []
-        for label in np.unique(fed[online]):
+        for label in distinct(fed[online]):
             members = np.flatnonzero(online & (fed == label))
             weights = self.inertia[members] if self.inertia[members].all() else 1.0 * (self.inertia[members] == 0)
             islands.append(Island(members, weights / weights.sum(), labels == label))

@@ -1,12 +1,13 @@
 """Even samples of the grid's response to its last disturbance, from which trends and swings are read."""
 
 import math
-from dataclasses import dataclass
 from types import SimpleNamespace
 
+import msgspec
 import numpy as np
 
 from cosim.assessment.grid import JudgedGrid, Rows
+from cosim.core.sparse import distinct
 from cosim.core.variables import Array
 
 INTERVAL = 0.04
@@ -17,8 +18,7 @@ _TELLING = 4.0
 """Seconds. A response this long is kept for as long as all later ones are shorter."""
 
 
-@dataclass(frozen=True)
-class Samples:
+class Samples(msgspec.Struct, frozen=True):
     """Rows that lie `INTERVAL` apart from `start`, with a column for each machine or for each source's bus."""
 
     start: float
@@ -38,8 +38,7 @@ class Samples:
         return Samples(self.start + low * INTERVAL, *arrays)
 
 
-@dataclass(frozen=True)
-class Response:
+class Response(msgspec.Struct, frozen=True):
     switches: Array
     head: Samples
     tail: Samples
@@ -49,7 +48,7 @@ class Response:
 class History:
     def __init__(self, grid: JudgedGrid) -> None:
         self._grid = grid
-        self.buses = np.unique(np.concatenate([grid.machine_buses, grid.device_buses]))
+        self.buses = distinct(np.concatenate([grid.machine_buses, grid.device_buses]))
         self._start_voltages = grid.start_voltages[self.buses]
         self._width = len(grid.machines) + len(self.buses) + 2
         self._most = HEAD + int(np.clip(_MOST_VALUES // self._width, *_TAIL))

@@ -1,9 +1,9 @@
 """The parts of a response that may oscillate: each island's rotors, its frequency, and the voltages."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
+import msgspec
 import numpy as np
 
 from cosim.assessment.grid import Island, JudgedGrid
@@ -15,8 +15,7 @@ from cosim.grid.admittance import Mask
 _MOST_SAMPLES = 260
 
 
-@dataclass(frozen=True)
-class Quantity:
+class Quantity(msgspec.Struct, frozen=True):
     unit: str
     window: float
     """The seconds at the end of a response that are fitted."""
@@ -30,8 +29,7 @@ VOLTAGES = Quantity(" pu", 10.0, 1e-4, 0.05)
 FREQUENCY = Quantity(" Hz", 80.0, 1e-3, 0.5)
 
 
-@dataclass(frozen=True)
-class Motion:
+class Motion(msgspec.Struct, frozen=True, dict=True):
     """Channels whose energies add up. `head` holds their first samples, from `start`, and `tail` those up to `end`."""
 
     quantity: Quantity
@@ -86,8 +84,7 @@ class Motion:
         return None if found is None else [Swing(self, band, start) for band in found]
 
 
-@dataclass(frozen=True)
-class Swing:
+class Swing(msgspec.Struct, frozen=True):
     motion: Motion
     band: Band
     start: float

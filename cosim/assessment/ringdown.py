@@ -6,8 +6,8 @@ modes that beat in one channel have different shapes, so their sum of energies d
 """
 
 import math
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -21,8 +21,7 @@ _BAND = 1.15
 _POOR_FIT = 0.25
 
 
-@dataclass(frozen=True)
-class Band:
+class Band(msgspec.Struct, frozen=True):
     frequency: float
     """In Hz."""
     sizes: Array

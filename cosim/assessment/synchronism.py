@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.assessment.findings import Loss, Monitor
 from cosim.assessment.grid import JudgedGrid, Rows, Topology
+from cosim.core.sparse import distinct
 from cosim.core.variables import Array
 
 SPREAD_LIMIT = 360.0
@@ -41,7 +42,7 @@ class Synchronism(Monitor):
             earlier[island.machines] = label
         for machines, devices in self._islands:
             angles = self._rotors(first)[0]
-            anchor, *others = (machines[earlier[machines] == label] for label in np.unique(earlier[machines]))
+            anchor, *others = (machines[earlier[machines] == label] for label in distinct(earlier[machines]))
             for part in others:
                 kept.turns[part] += 360 * np.round((angles[part].mean() - angles[anchor].mean()) / 360)
             gaps = self._devices(first)[0, devices] - self._rotors(first)[0, machines].mean()

@@ -1,8 +1,8 @@
 """Where a slow quantity is heading at the end of a run."""
 
 import math
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from cosim.assessment.history import INTERVAL
@@ -12,8 +12,7 @@ _LONGEST_SPAN = 2.0
 """Seconds. A mean over this long leaves little of a swing."""
 
 
-@dataclass(frozen=True)
-class Trend:
+class Trend(msgspec.Struct, frozen=True):
     value: float
     rate: float
     """For each second."""

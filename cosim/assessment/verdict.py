@@ -1,15 +1,15 @@
 """The verdict in words and figures, from what the judge's parts found."""
 
 import math
-from dataclasses import dataclass
+
+import msgspec
 
 from cosim.assessment.findings import Doubt, Loss
 from cosim.results.summary import Criterion, Instability
 from cosim.scenario.criteria import Standard
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(msgspec.Struct, frozen=True):
     losses: list[Loss]
     """The first comes first."""
     doubts: list[Doubt]

@@ -1,6 +1,5 @@
 """The errors a user can meet. Each says what is wrong, where, and what to do about it."""
 
-import difflib
 from collections.abc import Iterable
 
 from cosim.core.spelling import meant
@@ -59,5 +58,7 @@ def suggest(word: object, choices: Iterable[object]) -> str:
         return f"Did you mean '{intended}'?" + (f" {listing}" if 1 < len(names) <= _FEW else "")
     if len(names) <= _MANY:
         return listing
-    alike = difflib.get_close_matches(str(word), names, n=_FEW, cutoff=0)
+    from difflib import get_close_matches
+
+    alike = get_close_matches(str(word), names, n=_FEW, cutoff=0)
     return f"Among the {len(names)} choices are {', '.join(map(repr, sorted(alike)))}."

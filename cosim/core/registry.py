@@ -7,14 +7,15 @@ import itertools
 import sys
 from collections.abc import Callable, Mapping
 from functools import cache
-from importlib.metadata import entry_points
 from pathlib import Path
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
 import msgspec
 
 from cosim.core.component import Component
+from cosim.core.entry_points import entry_points
 from cosim.core.errors import InputError, suggest
 from cosim.core.user_code import describe_exception
 
@@ -69,15 +70,15 @@ def registered() -> dict[str, str]:
     An entry point names a class, or a mapping from model names to `module:Class`.
     """
     models: dict[str, str] = {}
-    for entry in entry_points(group=ENTRY_POINT_GROUP):
+    for entry, value in entry_points(ENTRY_POINT_GROUP):
         try:
-            library = entry.load()
+            library = resolve_name(value.partition("[")[0].replace(" ", ""))
         except Exception as error:
             raise InputError(
-                f"the model library '{entry.name}' can't be loaded: {describe_exception(error)}",
+                f"the model library '{entry}' can't be loaded: {describe_exception(error)}",
                 remedy="Repair or uninstall its package.",
             ) from error
-        offered = library if isinstance(library, Mapping) else {entry.name: entry.value}
+        offered = library if isinstance(library, Mapping) else {entry: value}
         for name, reference in offered.items():
             if models.setdefault(name.lower(), reference) != reference:
                 raise InputError(

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cosim.core.variables import Indices
 
@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 class Sparse:
     """A square matrix, real or complex. Entries in the same place add up."""
 
-    def __init__(self, size: int, rows: Indices, columns: Indices, values: NDArray[Any]) -> None:
+    def __init__(
+        self, size: int, rows: NDArray[np.integer], columns: NDArray[np.integer], values: NDArray[Any]
+    ) -> None:
         self.size, self.rows, self.columns, self.values = size, rows, columns, values
 
     def __matmul__(self, vector: NDArray[Any]) -> NDArray[Any]:
@@ -48,6 +50,11 @@ class Sparse:
         from scipy.sparse import csc_array
 
         return csc_array((self.values, (self.rows, self.columns)), shape=(self.size, self.size))
+
+
+def distinct(values: ArrayLike) -> NDArray[Any]:
+    """As `np.unique`, which imports NumPy's masked arrays unless it is asked for more than the values."""
+    return np.unique(values, return_counts=True)[0]
 
 
 def connected_parts(size: int, starts: Indices, ends: Indices) -> Indices:

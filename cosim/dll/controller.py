@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
 
+import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from cosim.core.component import Component, Message
 from cosim.core.errors import InputError, StepRejectedError
@@ -25,8 +26,7 @@ _ROUNDING = 5e-7
 """Inputs this close count as the same in a slow loop, which may be chasing the rounding of single precision."""
 
 
-@dataclass(frozen=True)
-class _Progress:
+class _Progress(msgspec.Struct, frozen=True):
     """The DLL after its latest sample."""
 
     number: int

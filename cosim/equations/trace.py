@@ -4,10 +4,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
 from dis import opmap
 
 import casadi as ca
+import msgspec
 
 from cosim.core.errors import InputError
 from cosim.core.variables import Variable
@@ -64,16 +64,14 @@ class Held(Changeable):
         self.start = start
 
 
-@dataclass
-class Limit:
+class Limit(msgspec.Struct):
     name: str
     value: Value
     bounds: tuple[Value, Value]
     widening: tuple[Held, Held]
 
 
-@dataclass
-class Transition:
+class Transition(msgspec.Struct):
     name: str
     condition: Condition
     changes: dict[Signal, Value]
@@ -82,27 +80,26 @@ class Transition:
     values: dict[str, Value]
 
 
-@dataclass
-class Trace:
-    clock: Expression = field(default_factory=lambda: ca.SX.sym("clock", 4))
-    parameters: list[tuple[Variable, Signal]] = field(default_factory=list)
-    inputs: list[tuple[Variable, Signal]] = field(default_factory=list)
-    outputs: list[tuple[Variable, Value | Condition]] = field(default_factory=list)
-    feedback: list[tuple[str, str]] = field(default_factory=list)
-    states: list[State] = field(default_factory=list)
-    discretes: list[Held] = field(default_factory=list)
-    setpoints: list[tuple[Variable, Held]] = field(default_factory=list)
-    start_conditions: list[tuple[str, Value]] = field(default_factory=list)
-    limits: list[Limit] = field(default_factory=list)
-    transitions: list[Transition] = field(default_factory=list)
-    deadlines: list[Value] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+class Trace(msgspec.Struct):
+    clock: Expression = msgspec.field(default_factory=lambda: ca.SX.sym("clock", 4))
+    parameters: list[tuple[Variable, Signal]] = msgspec.field(default_factory=list)
+    inputs: list[tuple[Variable, Signal]] = msgspec.field(default_factory=list)
+    outputs: list[tuple[Variable, Value | Condition]] = msgspec.field(default_factory=list)
+    feedback: list[tuple[str, str]] = msgspec.field(default_factory=list)
+    states: list[State] = msgspec.field(default_factory=list)
+    discretes: list[Held] = msgspec.field(default_factory=list)
+    setpoints: list[tuple[Variable, Held]] = msgspec.field(default_factory=list)
+    start_conditions: list[tuple[str, Value]] = msgspec.field(default_factory=list)
+    limits: list[Limit] = msgspec.field(default_factory=list)
+    transitions: list[Transition] = msgspec.field(default_factory=list)
+    deadlines: list[Value] = msgspec.field(default_factory=list)
+    cautions: list[str] = msgspec.field(default_factory=list)
     frozen: Condition | None = None
-    guards: list[tuple[Expression, float]] = field(default_factory=list)
+    guards: list[tuple[Expression, float]] = msgspec.field(default_factory=list)
     """What Python asked about the parameters, and was told. Units that answer alike share this trace."""
     prefix: str = ""
-    _names: set[str] = field(default_factory=set)
-    _numbers: dict[int, tuple[Expression, Expression]] = field(default_factory=dict)
+    _names: set[str] = msgspec.field(default_factory=set)
+    _numbers: dict[int, tuple[Expression, Expression]] = msgspec.field(default_factory=dict)
     """By node: the node, kept so that no other takes its address, and its constant value."""
     _numbered_parameters: int = 0
 

@@ -2,17 +2,18 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
+
+import msgspec
+from msgspec.structs import replace
 
 from cosim.core.errors import InputError
 
 BASES = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 
 
-@dataclass(frozen=True)
-class Definition:
+class Definition(msgspec.Struct, frozen=True):
     """The value in SI is `factor` times the value in this unit, plus `offset`."""
 
     exponents: tuple[int, ...] = (0,) * len(BASES)
@@ -20,8 +21,7 @@ class Definition:
     offset: float = 0.0
 
 
-@dataclass(frozen=True)
-class Unit:
+class Unit(msgspec.Struct, frozen=True):
     name: str = ""
     definition: Definition | None = None
 

@@ -1,23 +1,5 @@
 """A grid's data: the records of a case, reading and writing one, and the result of its power flow."""
 
-from cosim.grid.case import Branch, Bus, Case, Generator, Load, Shunt
-from cosim.grid.flow import DeviceReport, Flow, FlowDevice
-from cosim.grid.formats.files import bundled_cases, read_case
-from cosim.grid.formats.pandapower_case import from_pandapower
-from cosim.grid.formats.toml_writer import write_case
+import lazy_loader
 
-__all__ = [
-    "Branch",
-    "Bus",
-    "Case",
-    "DeviceReport",
-    "Flow",
-    "FlowDevice",
-    "Generator",
-    "Load",
-    "Shunt",
-    "bundled_cases",
-    "from_pandapower",
-    "read_case",
-    "write_case",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

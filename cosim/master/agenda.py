@@ -3,7 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+
+import msgspec
 
 from cosim.core.time import NEVER, Ticks, to_seconds, to_ticks
 from cosim.master.access import Access
@@ -11,8 +12,7 @@ from cosim.master.instant import LogEntry
 from cosim.master.wiring import Node
 
 
-@dataclass(frozen=True)
-class Action:
+class Action(msgspec.Struct, frozen=True):
     """New values for inputs or parameters, at a given time."""
 
     time: float

@@ -1,10 +1,10 @@
 """What happens while time stands still: solving the algebraic signals, and letting events fire."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Literal, TypeAlias
 
+import msgspec
 import numpy as np
 
 from cosim.core.errors import CosimError
@@ -22,8 +22,7 @@ _MOST_ROUNDS = 100
 _LOWER_BRANCH = "the unstable lower branch of the P-V curve, where more load raises the voltage"
 
 
-@dataclass(frozen=True)
-class LogEntry:
+class LogEntry(msgspec.Struct, frozen=True):
     """A line of the run's event log."""
 
     time: float

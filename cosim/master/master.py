@@ -1,11 +1,11 @@
 """The master algorithm. The numbers in the comments are those of its five steps in the manual's Architecture page."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+from msgspec.structs import replace
 
 from cosim.core.errors import StepRejectedError
 from cosim.core.time import NEVER, Ticks, to_seconds, to_ticks

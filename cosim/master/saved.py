@@ -5,8 +5,9 @@ they are laid out as before; it makes the numbers the same to the bit, and witho
 """
 
 from collections.abc import Sequence
-from dataclasses import astuple
 from typing import Any
+
+from msgspec.structs import astuple
 
 from cosim.core.errors import CosimError, InputError
 from cosim.core.labelled import fill, labelled, load_buffers, save_buffers

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 from msgspec.structs import replace
 
@@ -26,8 +26,7 @@ from cosim.master.wiring import Connection, Member, Wiring
 _CLOCK = "(clock)"
 
 
-@dataclass(frozen=True)
-class Group:
+class Group(msgspec.Struct, frozen=True):
     """Which members make a subsystem."""
 
     name: str

@@ -1,8 +1,8 @@
 """Every signal's place in one array, and the index arrays that carry it to its readers."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from cosim.core.component import Component
@@ -12,8 +12,7 @@ from cosim.core.variables import Array, Indices, Variable
 from cosim.master.devices.terminals import Terminals
 
 
-@dataclass(frozen=True)
-class Member:
+class Member(msgspec.Struct, frozen=True):
     """A named component. Its signals are `NAME.VARIABLE`, unless its variables bear their full names."""
 
     name: str
@@ -23,8 +22,7 @@ class Member:
     """Of a device at a bus that may be tried beforehand. If it can't repeat a step, an equivalent stands for it."""
 
 
-@dataclass(frozen=True)
-class Connection:
+class Connection(msgspec.Struct, frozen=True):
     source: str
     target: str
     where: str = ""
@@ -61,8 +59,7 @@ class Node:
         return error
 
 
-@dataclass(frozen=True)
-class Terminal:
+class Terminal(msgspec.Struct, frozen=True):
     """An input, output or parameter of a node; `index` counts within its kind."""
 
     node: Node

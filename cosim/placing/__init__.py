@@ -1,7 +1,5 @@
 """How a model takes its place in a scenario: the keys that say where it goes, and the connections that they imply."""
 
-from cosim.placing.grid_unit import GridUnit, UnitPlan
-from cosim.placing.placeable import Placeable, placement
-from cosim.placing.site import Draft, FlowSite, Line, Site
+import lazy_loader
 
-__all__ = ["Draft", "FlowSite", "GridUnit", "Line", "Placeable", "Site", "UnitPlan", "placement"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,14 +1,14 @@
 """How a model takes its place in a scenario: keys such as `bus`, and the connections they imply."""
 
-from dataclasses import dataclass
 from typing import Any
+
+import msgspec
 
 from cosim.grid.flow import FlowDevice
 from cosim.placing.site import FlowSite, Site
 
 
-@dataclass(frozen=True)
-class Placement:
+class Placement(msgspec.Struct, frozen=True):
     description: str
     required: bool
 

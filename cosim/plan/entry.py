@@ -1,8 +1,9 @@
 """One component of a plan."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
+
+import msgspec
 
 from cosim.core.errors import InputError, suggest
 from cosim.core.registry import Blueprint
@@ -13,8 +14,7 @@ if TYPE_CHECKING:
     from cosim.remote.distant import Destination
 
 
-@dataclass
-class Entry:
+class Entry(msgspec.Struct):
     """One component to build."""
 
     name: str
@@ -26,9 +26,9 @@ class Entry:
     full_names: bool = False
     turn: int = 0
     """In a loop, a lower turn runs earlier."""
-    unit_keys: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    unit_keys: dict[str, tuple[str, ...]] = msgspec.field(default_factory=dict)
     """The places of those units of a batch that have their own."""
-    unit_records: dict[str, dict[str, str]] = field(default_factory=dict)
+    unit_records: dict[str, dict[str, str]] = msgspec.field(default_factory=dict)
     """The places of their DYR records, by role."""
     timeout: float | None = None
     """Seconds that its process may take over one call."""
@@ -42,8 +42,7 @@ class Entry:
     """Those of its models that give other results than in version 0.1.0."""
 
 
-@dataclass
-class FmuTable:
+class FmuTable(msgspec.Struct, dict=True):
     entry: Entry
     keys: FmuKeys
     description: Any

@@ -1,7 +1,8 @@
 """A system as plain data: what to build, where, and how it is connected."""
 
-from dataclasses import dataclass, field
 from typing import Any
+
+import msgspec
 
 from cosim.grid.ports import NetworkLayout
 from cosim.master import Action, Connection
@@ -10,8 +11,7 @@ from cosim.master.subsystem import Group
 from cosim.plan.entry import Entry, FmuTable
 
 
-@dataclass(frozen=True)
-class StandIn:
+class StandIn(msgspec.Struct, frozen=True):
     """A component whose outputs must start at what a unit or a bus needs."""
 
     unit: str
@@ -26,7 +26,7 @@ class StandIn:
     remedy: str
     start: str = ""
     trim: tuple[str, ...] = ()
-    held: dict[str, float] = field(default_factory=dict)
+    held: dict[str, float] = msgspec.field(default_factory=dict)
     """Inputs whose values at a flat start are known beforehand."""
     binding: bool = True
     """False if the unit starts flat from any steady output."""
@@ -36,8 +36,7 @@ class StandIn:
     """Of a device: the MW + j·Mvar that a current of 1 pu would be."""
 
 
-@dataclass(frozen=True)
-class Command:
+class Command(msgspec.Struct, frozen=True):
     """An output that acts on an input together with others. `cosim.assembly.commands` has the kinds."""
 
     kind: str
@@ -46,46 +45,45 @@ class Command:
     """The input's value while nothing acts on it."""
 
 
-@dataclass
-class Plan:
-    entries: list[Entry] = field(default_factory=list)
-    connections: list[Connection] = field(default_factory=list)
-    groups: list[Group] = field(default_factory=list)
+class Plan(msgspec.Struct):
+    entries: list[Entry] = msgspec.field(default_factory=list)
+    connections: list[Connection] = msgspec.field(default_factory=list)
+    groups: list[Group] = msgspec.field(default_factory=list)
     """Entries that run together at a step of their own."""
-    commands: list[Command] = field(default_factory=list)
-    actions: list[Action] = field(default_factory=list)
-    inputs: list[Action] = field(default_factory=list)
+    commands: list[Command] = msgspec.field(default_factory=list)
+    actions: list[Action] = msgspec.field(default_factory=list)
+    inputs: list[Action] = msgspec.field(default_factory=list)
     """Start values of inputs that nothing drives."""
     frequency: float | None = None
-    inertia: dict[str, float] = field(default_factory=dict)
+    inertia: dict[str, float] = msgspec.field(default_factory=dict)
     """H on the system base, for each synchronous machine."""
-    units: list[str] = field(default_factory=list)
+    units: list[str] = msgspec.field(default_factory=list)
     """Every generator that is simulated, synchronous or not."""
-    unit_parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
-    idle_inputs: dict[str, str] = field(default_factory=dict)
+    unit_parameters: dict[str, dict[str, Any]] = msgspec.field(default_factory=dict)
+    idle_inputs: dict[str, str] = msgspec.field(default_factory=dict)
     """The warning for each input that would do nothing if it were driven."""
     layout: NetworkLayout | None = None
     """The whole network, however it is divided."""
-    bus_areas: dict[int, int] = field(default_factory=dict)
-    terminals: dict[str, int] = field(default_factory=dict)
+    bus_areas: dict[int, int] = msgspec.field(default_factory=dict)
+    terminals: dict[str, int] = msgspec.field(default_factory=dict)
     """The buses that were added behind step-up transformers, by unit."""
-    stand_ins: list[StandIn] = field(default_factory=list)
-    outside_flow: list[str] = field(default_factory=list)
+    stand_ins: list[StandIn] = msgspec.field(default_factory=list)
+    outside_flow: list[str] = msgspec.field(default_factory=list)
     """Phasor outputs that inject a current which the power flow knows nothing of."""
-    bridges: list[str] = field(default_factory=list)
-    on_request: list[str] = field(default_factory=list)
+    bridges: list[str] = msgspec.field(default_factory=list)
+    on_request: list[str] = msgspec.field(default_factory=list)
     """Signals that exist only once the scenario names them."""
-    warnings: list[str] = field(default_factory=list)
-    notes: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = msgspec.field(default_factory=list)
+    notes: dict[str, str] = msgspec.field(default_factory=dict)
     """Lines for the event log, by what they are about."""
     processes: bool = False
     """Whether a component that names no place gets a process."""
-    fmus: dict[str, FmuTable] = field(default_factory=dict)
-    injections: dict[str, complex] = field(default_factory=dict)
+    fmus: dict[str, FmuTable] = msgspec.field(default_factory=dict)
+    injections: dict[str, complex] = msgspec.field(default_factory=dict)
     """MW + j·Mvar that each FMU at a bus gives in the power flow."""
-    device_terminals: dict[str, Terminals] = field(default_factory=dict)
+    device_terminals: dict[str, Terminals] = msgspec.field(default_factory=dict)
     """Of each component that injects one current, and reads the voltage there."""
-    scaled: set[str] = field(default_factory=set)
+    scaled: set[str] = msgspec.field(default_factory=set)
     """Inputs whose connection has a gain of its own, so that units are not converted."""
 
     def join(self, source: str, target: str, where: str, gain: float | None = None, offset: float = 0.0) -> None:

@@ -5,8 +5,6 @@
 # `guest`, for each component that its `policy` admits.
 # Both sides: `protocol`, `address` and `keys`.
 
-from cosim.remote.channel import WorkerLostError
-from cosim.remote.keys import make_keys
-from cosim.remote.standing import run_worker
+import lazy_loader
 
-__all__ = ["WorkerLostError", "make_keys", "run_worker"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

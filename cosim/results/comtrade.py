@@ -6,10 +6,10 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from cosim.core.errors import InputError
@@ -26,8 +26,7 @@ _EPOCH = datetime(2000, 1, 1)
 _SPELLED = str.maketrans({"μ": "u", "Ω": "ohm", "°": "deg"})
 
 
-@dataclass(frozen=True)
-class _Analog:
+class _Analog(msgspec.Struct, frozen=True):
     """A channel of integers, each standing for `step * count + offset`."""
 
     name: str

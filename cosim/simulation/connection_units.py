@@ -1,8 +1,9 @@
 """Making the two ends of each connection agree on their unit."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import cache
+
+from msgspec.structs import replace
 
 from cosim.core.errors import InputError
 from cosim.core.variables import Variable

@@ -1,10 +1,11 @@
 """Bringing an outside component to the start that the grid needs, or saying why it can't be."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from functools import partial
 
+import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from cosim.assembly.alone import HOLD, find_root, try_alone, with_parameters
 from cosim.assembly.settling import AT_REST, FLAT, adopt_settling, rests
@@ -160,8 +161,7 @@ class FlatStart:
             self._plan.notes[f"{entry.name}.{name}"] = f"{entry.name}.{name} set to {value:.7g}, to start flat"
 
 
-@dataclass(frozen=True)
-class _Trials:
+class _Trials(msgspec.Struct, frozen=True):
     """Runs of a stand-in alone, with values for some of its parameters and inputs."""
 
     plan: Plan

@@ -1,8 +1,9 @@
 """The summary of a run, however it ended."""
 
 import math
-from dataclasses import replace
 from typing import Literal
+
+from msgspec.structs import replace
 
 from cosim.assessment.findings import Doubt
 from cosim.core.errors import RunError

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import msgspec
+from msgspec.structs import replace
 
 from cosim.assembly.alone import with_options
 from cosim.assembly.fmus.table import add_table, placed_entry, read_table

@@ -1,9 +1,11 @@
 """Connections whose end is a variable of an FMU, but no numeric input or output of it."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
+
+import msgspec
+from msgspec.structs import replace
 
 from cosim.core.errors import InputError
 from cosim.fmi.text_signals import signal_names
@@ -11,15 +13,14 @@ from cosim.master import Connection
 from cosim.plan.plan import Plan
 
 
-@dataclass
-class Ends:
+class Ends(msgspec.Struct):
     """Those of one FMU."""
 
-    targets: set[str] = field(default_factory=set)
+    targets: set[str] = msgspec.field(default_factory=set)
     """Parameters and strings that are driven."""
-    texts: set[str] = field(default_factory=set)
+    texts: set[str] = msgspec.field(default_factory=set)
     """Strings that are read."""
-    numbers: set[str] = field(default_factory=set)
+    numbers: set[str] = msgspec.field(default_factory=set)
     """Other variables that are read, and are no outputs."""
 
 

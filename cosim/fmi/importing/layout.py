@@ -3,10 +3,10 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from cosim.core.errors import InputError, suggest
@@ -20,8 +20,7 @@ REALS = (*DOUBLES, "Float32")
 TEXTS = ("String", "Binary")
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(msgspec.Struct, frozen=True):
     """One FMI variable, with an entry in `names` and `start` for each of its elements."""
 
     source: Any

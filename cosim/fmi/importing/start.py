@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from ctypes import c_void_p
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+from msgspec.structs import replace
 
 from cosim.core.errors import RunError
 from cosim.core.variables import Array

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from urllib.parse import unquote, urlsplit
 from xml.etree.ElementTree import Element
+
+import msgspec
+from msgspec.structs import replace
 
 from cosim.core.errors import InputError
 from cosim.fmi.archive import Allowance, read_description, unpack
@@ -55,8 +58,7 @@ def _named(read: Callable[[Path], _Content], path: Path, where: str) -> _Content
         raise
 
 
-@dataclass(frozen=True)
-class Folder:
+class Folder(msgspec.Struct, frozen=True):
     """What relative references start from."""
 
     path: Path

@@ -1,9 +1,11 @@
 """Parameter bindings: values inline or in an .ssv file, and their mappings inline or in an .ssm file."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from typing import Any
 from xml.etree.ElementTree import Element
+
+import msgspec
+from msgspec.structs import replace
 
 from cosim.fmi.ssp.document import Document, Folder, converts_units, is_true, value_mapping
 from cosim.fmi.units import Unit
@@ -11,8 +13,7 @@ from cosim.fmi.units import Unit
 _REALS = ("Real", "Float64", "Float32")
 
 
-@dataclass(frozen=True)
-class Value:
+class Value(msgspec.Struct, frozen=True):
     name: str
     items: list[Any]
     """One, or an array's in row-major order."""

@@ -1,9 +1,9 @@
 """Newton's method on the power balance of the buses, in polar form."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from cosim.core.sparse import Sparse
@@ -23,8 +23,7 @@ _LARGEST_TURN = 1.0
 _LARGEST_SHARE = 0.5
 
 
-@dataclass(frozen=True)
-class Iterate:
+class Iterate(msgspec.Struct, frozen=True):
     """The solution, or the point that came nearest to one. Angles are in radians."""
 
     magnitude: Array

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cosim.core.sparse import distinct
 from cosim.core.variables import Array, Indices
 from cosim.grid.admittance import Circuit, Mask, Phasors
 from cosim.grid.case import Case
@@ -94,7 +95,7 @@ def _share_reactive(total: float, low: Array, high: Array, rating: Array, *, by_
     corners = np.concatenate([low / rating, high / rating])
     corners = corners[np.isfinite(corners)]
     far = (abs(total) + np.abs(corners).sum() * rating.max() + 1) / rating.min()
-    levels = np.unique([-far, *corners, far])
+    levels = distinct([-far, *corners, far])
     sums = np.clip(np.outer(levels, rating), low, high).sum(axis=1)
     shares = np.clip(np.interp(total, sums, levels) * rating, low, high)
     return np.asarray(shares + (total - shares.sum()) * rating / rating.sum())

@@ -1,7 +1,6 @@
 """Switched shunts that keep a voltage within their band."""
 
-from dataclasses import dataclass
-
+import msgspec
 import numpy as np
 
 from cosim.core.variables import Array
@@ -21,8 +20,7 @@ def _settings(shunt: Shunt) -> Array:
     return np.unique(np.concatenate([np.cumsum(steps[steps < 0]), [0.0], np.cumsum(steps[steps > 0])]))
 
 
-@dataclass
-class _Stepped:
+class _Stepped(msgspec.Struct):
     row: int
     watched: int
     settings: Array

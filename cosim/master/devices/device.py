@@ -9,10 +9,10 @@
 
 import cmath
 import math
-from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
+from msgspec.structs import astuple, replace
 
 from cosim.core.component import Component
 from cosim.core.errors import RunError
@@ -294,7 +294,8 @@ class Device(Wrapper):
         """All that a checkpoint needs, as plain data."""
         plain = {name: getattr(self, name) for name in _PLAIN}
         parts = {name: astuple(getattr(self, name)) for name in _PARTS}
-        parts["equivalent"] = astuple(self._equivalent)
+        sample, admittance, *rest = astuple(self._equivalent)
+        parts["equivalent"] = astuple(sample), astuple(admittance), *rest
         return plain | parts | {"time": self._driver.time, "had_event": self._driver.had_event}
 
     def _take_up(self, own: dict[str, Any]) -> None:

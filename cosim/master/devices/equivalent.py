@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+
+import msgspec
 
 from cosim.core.time import Ticks, to_seconds
 from cosim.master.devices.terminals import STIFF, Admittance, Habits
@@ -15,8 +16,7 @@ _CLOSE = 0.2
 """The share by which a change of current may differ from an admittance's, and still fit it."""
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(msgspec.Struct, frozen=True):
     """The current that the device gave for a voltage, with its states as they were at `time`."""
 
     time: Ticks
@@ -24,8 +24,7 @@ class Sample:
     current: complex
 
 
-@dataclass
-class Equivalent:
+class Equivalent(msgspec.Struct):
     sample: Sample
     admittance: Admittance
     voltage_rate: complex = 0j
@@ -93,8 +92,7 @@ class Equivalent:
         return abs(current - expected) > _CLOSE * max(abs(current), abs(expected))
 
 
-@dataclass
-class Reach:
+class Reach(msgspec.Struct):
     """How far the voltage that a device is given may move in one go.
 
     From a limit, Newton's step leaps across the range in which the device is free, so a reversal halves the reach.

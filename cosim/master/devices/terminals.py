@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+
+import msgspec
 
 from cosim.core.time import Ticks, to_seconds
 
@@ -12,8 +13,7 @@ _LEAST_UPTAKE = 20.0
 """In 1/s: an error's integral over the 50 ms after a switching counts at least as its mean there."""
 
 
-@dataclass(frozen=True)
-class Terminals:
+class Terminals(msgspec.Struct, frozen=True):
     """The real and imaginary parts of a component's voltage input and current output."""
 
     voltage: tuple[str, ...]
@@ -28,8 +28,7 @@ class Terminals:
     """Whether `evaluate` gives its current at an instant, so that it needs no trial, and a glance is no step."""
 
 
-@dataclass(frozen=True)
-class Admittance:
+class Admittance(msgspec.Struct, frozen=True):
     """How the injected current follows the voltage at an instant: a real 2×2 matrix, as a·v + b·conj(v)."""
 
     a: complex = 0j
@@ -70,8 +69,7 @@ class Admittance:
         return Admittance(complex(real, (low + high) / 2), cmath.rect((high - low) / 2, cmath.phase(self.b)))
 
 
-@dataclass(frozen=True)
-class Habits:
+class Habits(msgspec.Struct, frozen=True):
     """How a device must be stepped: with `glances`, or else in steps of one length."""
 
     admittance: Admittance = Admittance()

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+
+import msgspec
 
 from cosim.core.time import Ticks, to_seconds, to_ticks
 
@@ -25,8 +26,7 @@ _LASTING: Ticks = to_ticks(0.1)
 _LEAST_SWINGS = 12
 
 
-@dataclass
-class Pace:
+class Pace(msgspec.Struct):
     """How often the run's step is halved for this device. A step can't be taken back, so it looks ahead."""
 
     step: Ticks
@@ -61,8 +61,7 @@ class Pace:
             self.halvings, self.quiet = self.halvings - 1, 0
 
 
-@dataclass
-class Record:
+class Record(msgspec.Struct):
     """The coupling error is how far the bus's voltage ends from the one on which the device took its step.
 
     For a device with steps of one length, `worst` also counts what their lag and a switching leave behind.

@@ -1,7 +1,6 @@
 """Puts a page's parts, its style and its scripts into one file."""
 
 from collections.abc import Iterable
-from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from string import Template
@@ -47,7 +46,7 @@ def _parts(texts: dict[str, str], body: Html, scripts: list[bytes], policy: str 
 
 
 def _asset(name: str) -> bytes:
-    return files(__package__).joinpath(name).read_bytes()
+    return Path(__file__).with_name(name).read_bytes()
 
 
 def _plotly() -> bytes:

@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Sequence
-from dataclasses import dataclass
 from html import escape
 from itertools import cycle
 from typing import Literal, TypeAlias
@@ -23,8 +22,7 @@ Span: TypeAlias = tuple[float, float]
 _MOST_TICKS = 12
 
 
-@dataclass(frozen=True)
-class Series:
+class Series(msgspec.Struct, frozen=True):
     """One curve. A value that isn't finite leaves a gap."""
 
     name: str

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+
+import msgspec
 
 from .reference import MACHINE_SIGNAL, Reference
 
@@ -27,15 +28,14 @@ _DEVICE_QUANTITIES = {
 }
 
 
-@dataclass
-class Panel:
+class Panel(msgspec.Struct):
     """A chart against time. `columns` maps each curve's label to its column in a widened block."""
 
     section: str
     title: str
     quantity: str
-    units: list[str] = field(default_factory=list)
-    columns: dict[str, int] = field(default_factory=dict)
+    units: list[str] = msgspec.field(default_factory=list)
+    columns: dict[str, int] = msgspec.field(default_factory=dict)
     caption: str = ""
     wide: bool = False
 

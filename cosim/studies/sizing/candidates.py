@@ -1,7 +1,10 @@
 """The combinations of site, device and strategy that a sizing study tries, as scenario tables."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
+
+import msgspec
+from msgspec.structs import replace
 
 from cosim.core.errors import InputError, suggest
 from cosim.core.loose import as_choice
@@ -12,8 +15,7 @@ from cosim.scenario.scenario import Scenario
 DEVICE, STRATEGY = "sized_device", "sized_strategy"
 
 
-@dataclass(frozen=True)
-class Limit:
+class Limit(msgspec.Struct, frozen=True):
     """The keys of a device that are set to one value, and the range over which it is searched."""
 
     keys: tuple[str, ...]

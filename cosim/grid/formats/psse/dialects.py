@@ -1,6 +1,6 @@
 """DYR records that other programs write, or that have a slip, where their meaning is plain."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from cosim.grid.case import Generator
 from cosim.grid.formats.psse.dyr import DyrRecord

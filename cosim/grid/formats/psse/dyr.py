@@ -1,8 +1,10 @@
 """The records of a DYR file. What their values mean is left to the models."""
 
 import re
-from dataclasses import dataclass, replace
 from pathlib import Path
+
+import msgspec
+from msgspec.structs import replace
 
 from cosim.core.paths import user_path
 from cosim.grid.formats.psse.fields import Row, is_quoted, read_lines, to_number, unquote
@@ -11,8 +13,7 @@ _MODEL = re.compile(r"[A-Za-z][\w-]{2,}")
 _FORM = "A record is: bus 'MODEL' id values /"
 
 
-@dataclass(frozen=True, kw_only=True)
-class DyrRecord:
+class DyrRecord(msgspec.Struct, frozen=True, kw_only=True):
     """`bus 'MODEL' id values /`. For a user model, `model` is USRMDL and its own name is the first value."""
 
     bus: int | str

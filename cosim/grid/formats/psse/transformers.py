@@ -5,9 +5,9 @@ per unit on the windings' own voltages, so only its MVA base needs changing.
 """
 
 import math
-from dataclasses import dataclass
 from typing import TypeAlias
 
+import msgspec
 import numpy as np
 
 from cosim.grid.case import Branch, Bus
@@ -23,8 +23,7 @@ _WATTS_PER_MW = 1e6
 _ONLY_OUT = (4, 2, 3)
 
 
-@dataclass
-class _Winding:
+class _Winding(msgspec.Struct):
     bus: Bus
     ratio: float
     """Per unit of the bus's base voltage."""

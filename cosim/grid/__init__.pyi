@@ -1,0 +1,13 @@
+from .case import Branch as Branch
+from .case import Bus as Bus
+from .case import Case as Case
+from .case import Generator as Generator
+from .case import Load as Load
+from .case import Shunt as Shunt
+from .flow import DeviceReport as DeviceReport
+from .flow import Flow as Flow
+from .flow import FlowDevice as FlowDevice
+from .formats.files import bundled_cases as bundled_cases
+from .formats.files import read_case as read_case
+from .formats.pandapower_case import from_pandapower as from_pandapower
+from .formats.toml_writer import write_case as write_case
