@@ -1,6 +1,5 @@
 """A DYR file's records as the generators' machines and regulators."""
 
-import difflib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -147,7 +146,9 @@ def _way_on(unknown: list[str], skipped: list[str], in_scenario: bool) -> str:
 
 
 def _nearest(model: str) -> str:
-    like = difflib.get_close_matches(model, [name.upper() for name in registered()], n=1, cutoff=0.8)
+    from difflib import get_close_matches
+
+    like = get_close_matches(model, [name.upper() for name in registered()], n=1, cutoff=0.8)
     return f" Our nearest name to {model} is {like[0]}." if like and _part_class(like[0]) else ""
 
 

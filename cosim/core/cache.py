@@ -3,7 +3,6 @@
 import hashlib
 import os
 import sys
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -37,6 +36,8 @@ def load(kind: str, key: str) -> bytes | None:
 
 def store(kind: str, key: str, content: bytes) -> None:
     """Does nothing if the folder can't take it, which only costs the next run time."""
+    import tempfile
+
     if folder := private_folder():
         with suppress(OSError), tempfile.TemporaryDirectory(dir=folder) as scratch:
             fresh = Path(scratch, key)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from msgspec import inspect
@@ -48,7 +49,12 @@ def with_bus_numbers(value: Any, count: int) -> Any:
 
 def tidied(value: Any, kind: Any) -> Any:
     """A copy of `value` in which what plainly means a part of a `kind` is written as that. The rest is left alone."""
-    return _tidied(value, alternatives(inspect.type_info(kind)))
+    return _tidied(value, _types_of(kind))
+
+
+@lru_cache
+def _types_of(kind: Any) -> list[inspect.Type]:
+    return alternatives(inspect.type_info(kind))
 
 
 def _tidied(value: Any, types: list[inspect.Type]) -> Any:
