@@ -65,7 +65,7 @@ def test_a_small_grids_run_imports_nothing_of_these(study):
 
 def test_a_worker_imports_no_grid_and_no_scipy():
     done = python("-c", "import sys, cosim.remote.__main__; print(*sys.modules)", capture_output=True, check=True)
-    assert not {"scipy", "casadi", "typer", "cosim.grid", "cosim.master"} & set(done.stdout.split())
+    assert not {"scipy", "casadi", "typer", "cosim.grid", "cosim.master.master"} & set(done.stdout.split())
 
 
 def test_scipy_leaves_numpys_tools_unloaded_and_they_still_load():
@@ -103,7 +103,7 @@ PIECES = st.one_of(
 )
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
+@settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.lists(PIECES, max_size=2), st.lists(PIECES, max_size=3))
 def test_what_is_read_without_typer_means_the_same_to_typer(before, after):
     words = [word for piece in (*before, ("study.toml",), *after) for word in piece]

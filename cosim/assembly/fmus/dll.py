@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import msgspec
@@ -27,7 +26,6 @@ _DEVICE_STEPS = 10
 _EMT_ONLY = "the DLL is made for EMT programs only, so it may expect instantaneous values, where a grid has phasors"
 
 
-@dataclass
 class DllTable(FmuTable):
     survey: Survey
     kind: ClassVar[str] = "DLL"
