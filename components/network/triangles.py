@@ -31,7 +31,7 @@ class Triangles(NamedTuple):
 def from_superlu(factors: "SuperLU[np.complex128]") -> Triangles:
     lower, upper, diagonal = factors.L.tocoo(), factors.U.tocoo(), factors.U.diagonal()
     size, below, above = len(diagonal), lower.row > lower.col, upper.row < upper.col
-    scaled = upper.data * (1 / diagonal)[upper.row]
+    scaled = (1 / diagonal)[upper.row] * upper.data
     return Triangles(
         Sparse(size, lower.row[below], lower.col[below], lower.data[below]),
         diagonal,
