@@ -38,7 +38,7 @@ UNUSED = """
     cosim.studies cosim.commands cosim.remote cosim.fmi.importing cosim.fmi.exporting cosim.results.live.server
     cosim.realtime.bridge cosim.grid.formats.matpower cosim.grid.formats.pandapower_case cosim.grid.formats.toml_writer
     cosim_components.facts.device cosim_components.hvdc.link cosim_components.network.area
-""".split()
+"""
 
 
 def python(*words, **options):
@@ -60,7 +60,7 @@ def test_a_small_grids_run_imports_nothing_of_these(study):
     assert json.loads(done.stdout)["stable"]
     imported = json.loads(done.stderr.splitlines()[-1])
     assert "cosim_components.network.network" in imported
-    assert [name for name in UNUSED if name in imported] == []
+    assert [name for name in UNUSED.split() if name in imported] == []
 
 
 def test_a_worker_imports_no_grid_and_no_scipy():
