@@ -34,14 +34,17 @@ class Row(NamedTuple):
     faulted: int
     allowed: float
     """How many times DPsim's stepping ours may take."""
-    tops: bool = True
+    finer: int = 10
+    """DPsim's first-order error would hide a difference in the problem, so it is checked at a step this much finer."""
+    large: bool = False
+    """DPsim takes minutes, so it is timed once, and TOPS not at all."""
 
 
 CASES = {
     "kundur": Row("kundur.raw", "kundur_full.dyr", 8, 3.0),
     "npcc": Row("npcc.raw", "npcc_full.dyr", 7, 1.0),
     "wecc": Row("wecc.raw", "wecc_full.dyr", 81, 1.0),
-    "activsg2000": Row("ACTIVSg2000.RAW", "ACTIVSg2000_dynamics.dyr", 5015, 1.0, tops=False),
+    "activsg2000": Row("ACTIVSg2000.RAW", "ACTIVSg2000_dynamics.dyr", 5015, 1.0, finer=4, large=True),
 }
 STOP, STEP = 10.0, 1 / 120
 FAULT = {"at": 1.0, "x": 0.01, "duration": 0.1}
@@ -50,8 +53,6 @@ EXCITER = {"model": "sexs", "K": 20.0, "TA_TB": 0.0, "TB": 0.05, "TE": 0.05, "EM
 GOVERNOR = {"model": "tgov1", "R": 0.05, "T1": 0.5, "T2": 2.1, "T3": 7.0, "Dt": 0.0, "Vmin": -99.0, "Vmax": 99.0}
 # The largest speed difference that counts as the same problem, as a share of the largest deviation.
 SAME = 0.05
-# DPsim's first-order error would hide a difference in the problem, so it is checked at a step this much shorter.
-FINER = 10
 
 
 class Run(NamedTuple):
@@ -174,7 +175,7 @@ def compare(name: str, folder: Path, python: Path, rounds: int, scratch: Path) -
         "DPsim": peer_command(python, "dpsim", problem, scratch),
         "DPsim, unrecorded": peer_command(python, "dpsim", problem | {"record": False}, scratch),
     }
-    if row.tops:
+    if not row.large:
         commands["TOPS"] = peer_command(python, "tops", problem, scratch)
     ours = run_tool(commands["gridcosim"], scratch)  # This one warms our cache, and is not counted.
     runs: dict[str, list[Run]] = {tool: [] for tool in commands}
@@ -182,7 +183,7 @@ def compare(name: str, folder: Path, python: Path, rounds: int, scratch: Path) -
         for tool, command in commands.items():
             runs[tool].append(run_tool(command, scratch))
     shares = {tool: difference(ours, runs[tool][0], problem) for tool in ("DPsim", "TOPS") if tool in runs}
-    finer = run_tool(peer_command(python, "dpsim", problem | {"step": STEP / FINER}, scratch), scratch)
+    finer = run_tool(peer_command(python, "dpsim", problem | {"step": STEP / row.finer}, scratch), scratch)
     finer_share = difference(ours, finer, problem)
 
     stepping = {tool: min(run.stepping for run in made) for tool, made in runs.items()}
@@ -190,7 +191,7 @@ def compare(name: str, folder: Path, python: Path, rounds: int, scratch: Path) -
     print(f"\n{name:<20}{'stepping':>10}{'÷ ours':>9}{'whole':>9}{'÷ ours':>9}  speed difference")
     for tool in commands:
         share = f"  {shares[tool]:.2%}" if tool in shares else ""
-        share += f" ({finer_share:.2%} at 1/{FINER} of the step)" if tool == "DPsim" else ""
+        share += f" ({finer_share:.2%} at 1/{row.finer} of the step)" if tool == "DPsim" else ""
         print(
             f"  {tool:<18}{stepping[tool]:>8.4f} s{stepping[tool] / stepping['gridcosim']:>9.2f}"
             f"{whole[tool]:>7.2f} s{whole[tool] / whole['gridcosim']:>9.2f}{share}"
@@ -225,7 +226,7 @@ def main() -> None:
     agreed = []
     for name in names:
         with tempfile.TemporaryDirectory() as scratch:
-            rounds = 1 if options.quick else 3
+            rounds = 1 if options.quick or CASES[name].large else 3
             agreed.append(compare(name, options.data / name, options.peers.absolute(), rounds, Path(scratch)))
     if not all(agreed):
         sys.exit("The tools did not all solve the same problem, so those ratios don't count.")
