@@ -58,9 +58,8 @@ class Pieces:
         def starts(halves: Indices) -> Indices:
             return np.concatenate([[0], np.bincount(halves, minlength=2 * self.count + 1).cumsum()]).reshape(-1, 2)
 
-        l_rows, l_columns, l_values = (
-            each[reached[lower.columns]] for each in (lower.rows, lower.columns, lower.values)
-        )
+        fed = reached[lower.columns]
+        l_rows, l_columns, l_values = lower.rows[fed], lower.columns[fed], lower.values[fed]
         self.lower, lower_starts = listed(l_rows, self.places[l_columns], l_values, height[l_columns])
         downwards = levels - 1 - height[upper.columns]
         self.upper, upper_starts = listed(upper.rows, self.places[upper.columns], upper.values, downwards)

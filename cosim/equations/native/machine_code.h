@@ -26,7 +26,7 @@ static int make_executable(void *pages, size_t size) { return !mprotect(pages, s
 
 /* AVX-512 compares into a register of another kind, k1. */
 enum { REGISTERS = LANES == 8 ? 30 : 13, ZERO = REGISTERS, PARTIAL, CONDITION = LANES == 8 ? 1 : 15 };
-/* The addresses that MachineCode is called with are in rdi, rsi and rdx. */
+/* The addresses that MachineCode is called with are in rdi, rsi, rdx and rcx. */
 enum { IN_REGISTER = 0, IN_OWN = 7, IN_SCRATCH = 6, IN_NUMBERS = 2 };
 /* An opcode, with its map in the upper byte. */
 enum {
@@ -34,6 +34,7 @@ enum {
     V_SUB = 0x15C, V_MIN = 0x15D, V_DIV = 0x15E, V_MAX = 0x15F, V_COMPARE = 0x1C2, V_BLEND = LANES == 8 ? 0x265 : 0x34B
 };
 enum { IS_EQUAL = 0, IS_UNORDERED = 3, IS_UNEQUAL = 4, IS_LESS = 0x11, IS_AT_MOST = 0x12 };
+enum { CACHE_LINE = 64, OPERATIONS_PER_FETCH = 3 * CACHE_LINE / sizeof(vec) };
 enum { NEVER = INT32_MAX, MOST_BYTES_PER_OPERATION = 256 };
 
 typedef struct {
@@ -53,6 +54,7 @@ typedef struct {
     int32_t held[REGISTERS];         /* a slot */
     int32_t next_read[REGISTERS];    /* NEVER if it is free */
     uint8_t unsaved[REGISTERS];
+    int32_t tested;                  /* the slot whose truth the last comparison gave */
     uint32_t in_use;                 /* by the operation at hand */
 } Writer;
 
@@ -81,6 +83,7 @@ static void instruction(Writer *w, int opcode, int target, int first, Place seco
 static void compare(Writer *w, int first, int relation, Place second) {
     instruction(w, V_COMPARE, CONDITION, first, second);
     *w->at++ = relation;
+    w->tested = -1;
 }
 
 /* By the last comparison. */
@@ -95,6 +98,11 @@ static Place home(const Writer *w, int slot) {
 
 static Place anywhere(const Writer *w, int slot) {
     return w->register_of[slot] ? reg(w->register_of[slot] - 1) : home(w, slot);
+}
+
+static void test(Writer *w, int slot) {
+    if (w->tested != slot) compare(w, ZERO, IS_UNEQUAL, anywhere(w, slot));
+    w->tested = slot;
 }
 
 static void vacate(Writer *w, int r) {
@@ -163,17 +171,17 @@ static void compute(Writer *w, int code, int to, int a, int b, int c) {
         choose(w, to, one, ZERO);
         break;
     case AND: case OR:
-        compare(w, ZERO, IS_UNEQUAL, anywhere(w, a));
+        test(w, a);
         choose(w, PARTIAL, one, ZERO);
-        compare(w, ZERO, IS_UNEQUAL, anywhere(w, b));
+        test(w, b);
         choose(w, to, code == AND ? reg(PARTIAL) : one, code == AND ? ZERO : PARTIAL);
         break;
     case IF_ELSE_ZERO:
-        compare(w, ZERO, IS_UNEQUAL, anywhere(w, a));
+        test(w, a);
         choose(w, to, anywhere(w, b), ZERO);
         break;
     case SELECT:
-        compare(w, ZERO, IS_UNEQUAL, anywhere(w, a));
+        test(w, a);
         choose(w, PARTIAL, anywhere(w, b), in_register(w, c));
         instruction(w, V_ADD, to, PARTIAL, reg(ZERO));
         break;
@@ -194,6 +202,8 @@ static void write_operation(Writer *w, const Operation *operation) {
     compute(w, operation->code, to, slots[1], slots[2], slots[3]);
     for (int k = 1; k < 4; k++)
         if (w->register_of[slots[k]]) w->next_read[w->register_of[slots[k]] - 1] = operation->next_read[k];
+    if (operation->code >= LT && operation->code <= NOT) w->tested = slots[0];
+    else if (w->tested == slots[0]) w->tested = -1;
     w->held[to] = slots[0], w->register_of[slots[0]] = to + 1, w->next_read[to] = operation->next_read[0];
     w->unsaved[to] = slots[0] >= w->lasting_slots;
     if (!w->unsaved[to]) instruction(w, V_STORE, to, 0, home(w, slots[0]));
@@ -203,8 +213,18 @@ static void write_operation(Writer *w, const Operation *operation) {
 static const Operation *write_function(Writer *w, const Operation *operation) {
     put(w, (uint8_t[]){0xF3, 0x0F, 0x1E, 0xFA}, 4); /* endbr64 */
     instruction(w, V_XOR, ZERO, ZERO, reg(ZERO));
-    for (; operation->code != END && operation->code < SIGN; operation++) write_operation(w, operation);
+    int32_t fetched = 0;
+    w->tested = -1;
+    for (int count = 0; operation->code != END && operation->code < SIGN; operation++) {
+        write_operation(w, operation);
+        if (++count % OPERATIONS_PER_FETCH) continue;
+        put(w, (uint8_t[]){0x0F, 0x18, 0x91}, 3); /* prefetcht1 [rcx + fetched] */
+        put(w, &fetched, 4);
+        fetched += CACHE_LINE;
+    }
     for (int r = 0; r < REGISTERS; r++) vacate(w, r);
+    put(w, (uint8_t[]){0x48, 0x8D, 0x81}, 3); /* lea rax, [rcx + fetched] */
+    put(w, &fetched, 4);
     put(w, (uint8_t[]){0xC5, 0xF8, 0x77, 0xC3}, 4); /* vzeroupper, ret */
     return operation;
 }
