@@ -1,6 +1,6 @@
 """The network as a component: currents in, voltages out. `cosim.grid.ports` lists its signals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -21,7 +21,7 @@ from cosim.grid.ports import NetworkLayout
 from .compiled import CompiledNetwork, runtime
 from .meters import Meters
 from .saving import restore_inputs, save_inputs
-from .solver import Solve, Solver
+from .solver import Solve, Solver, factoriser_for
 from .switching import Configuration, Switchgear, status_values, status_variables
 
 _MOST_PREPARED = 256
@@ -67,6 +67,7 @@ class Network(Component, Buildable):
         self._team = current_team()
         self._begun = self._on_trial = False
         self._accepted_angles: Array | None = None
+        self._factoriser = factoriser_for(configuration.matrix.size)
         self._prepared: dict[bytes, _Factorised] = {}
         self._prepared_messages: dict[bytes, list[Message]] = {}
         self._take_up(self._factorise(configuration))
@@ -109,6 +110,18 @@ class Network(Component, Buildable):
         restore_inputs(self, inputs)
         self._meters.angles[:] = angles
 
+    def bookmark(self) -> Callable[[], None] | None:
+        ready, applied = self._taken_up, self._applied.copy()
+        inputs, angles = self.inputs.copy(), self._meters.angles.copy()
+
+        def go_back() -> None:
+            self._take_up(ready)
+            self._applied[:], self.inputs[:], self._meters.angles[:] = applied, inputs, angles
+            self._solve_ports()
+            self.save_state()
+
+        return go_back
+
     def linearise(self, t: float, outputs: Indices) -> Linear:
         """Differences are exact for the ports, which are linear."""
         metered = any(self.interface.outputs[index].lazy for index in outputs)
@@ -126,7 +139,7 @@ class Network(Component, Buildable):
 
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
         """Factorise for the scheduled switchings. After one that is not scheduled, they may no longer fit."""
-        import_module("scipy.sparse.linalg")  # One that is not may need it, and a paced step can't wait for that.
+        import_module(".factors", __package__)  # One that is not may need SciPy, and a step can't wait for that.
         places = {variable.name: index for index, variable in enumerate(self._switchgear.inputs)}
         switches, before = self._applied.copy(), self._configuration
         for values in coming:
@@ -182,7 +195,7 @@ class Network(Component, Buildable):
 
     def _factorise(self, configuration: Configuration) -> _Factorised:
         buses, free = self._switchgear.port_buses, configuration.live & ~configuration.bolted
-        solver = Solver(configuration.matrix, free, buses, configuration.connected)
+        solver = Solver(configuration.matrix, free, buses, configuration.connected, self._factoriser)
         status = self._status_values(configuration, solver)
         if code := runtime():
             self._meters.switch(configuration.two_ports)
@@ -198,7 +211,7 @@ class Network(Component, Buildable):
         return _Factorised(configuration, status, solve_ports, read_meters, None)
 
     def _take_up(self, ready: _Factorised) -> None:
-        self._configuration, self._compiled = ready.configuration, ready.compiled
+        self._taken_up, self._configuration, self._compiled = ready, ready.configuration, ready.compiled
         self._solve_ports, self._read_meters = ready.solve_ports, ready.read_meters
         self._meters.switch(ready.configuration.two_ports)
         self._status[:] = ready.status

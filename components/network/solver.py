@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from cosim.core.errors import RunError
 from cosim.core.sparse import Sparse
 from cosim.core.variables import Indices
 from cosim.grid.admittance import SMALL, Mask, Phasors
 
-from .triangles import LEAST_PIVOT, Triangles, eliminate, from_superlu
+from .triangles import Triangles, eliminate, from_columns
 
 if TYPE_CHECKING:
-    from scipy.sparse.linalg import SuperLU
+    from .factors import Factoriser, Factors
 
 Solve: TypeAlias = Callable[[], object]
 
@@ -24,43 +23,43 @@ _SPARSE_PER_BUS = 60
 _COLUMNS_AT_ONCE = 64
 
 
+def factoriser_for(buses: int) -> "Factoriser | None":
+    """A small grid has none, and so needs SciPy only for a matrix that `eliminate` declines."""
+    if buses <= SMALL:
+        return None
+    from .factors import Factoriser
+
+    return Factoriser()
+
+
 class Solver:
     """Each port that is `connected` gives its current to its bus. Buses not `free` are at zero."""
 
-    def __init__(self, matrix: Sparse, free: Mask, port_buses: Indices, connected: Phasors) -> None:
-        kept, held = free[matrix.rows] & free[matrix.columns] & (matrix.values != 0), np.flatnonzero(~free)
-        self._matrix = Sparse(
-            matrix.size,
-            np.concatenate([matrix.rows[kept], held]),
-            np.concatenate([matrix.columns[kept], held]),
-            np.concatenate([matrix.values[kept], np.ones(len(held))]),
-        )
+    def __init__(
+        self, matrix: Sparse, free: Mask, port_buses: Indices, connected: Phasors, factoriser: "Factoriser | None"
+    ) -> None:
+        if not free.all():
+            rows, columns = matrix.rows, matrix.columns
+            values = np.where(free[rows] & free[columns], matrix.values, rows == columns)
+            matrix = Sparse(matrix.size, rows, columns, values)
+        self._matrix, self._factoriser = matrix, factoriser
         self._port_buses = port_buses
         self.weights: Phasors = connected * free[port_buses]
 
     def triangles(self) -> Triangles:
-        return (self._matrix.size <= SMALL and eliminate(self._matrix)) or from_superlu(self._factors)
+        if self._factoriser is None and (eliminated := eliminate(self._matrix)):
+            return eliminated
+        return from_columns(self.factors.L, self.factors.U, self.factors.perm_r, self.factors.perm_c)
 
     @cached_property
-    def _factors(self) -> "SuperLU[np.complex128]":
-        from scipy.sparse.linalg import splu
+    def factors(self) -> "Factors":
+        from .factors import factorised_alone
 
-        try:
-            return splu(
-                self._matrix.tocsc(),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=LEAST_PIVOT,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError:
-            raise RunError(
-                "the voltages are not determined: an island has no path to ground, or is in resonance",
-                remedy="Check the impedances of its sources and shunts.",
-            ) from None
+        return (self._factoriser or factorised_alone)(self._matrix)
 
     def bind(self, read: Indices, currents: Phasors, voltages: Phasors) -> Solve:
         """A call that fills `voltages` with those of the buses `read`, for whatever `currents` then holds."""
-        buses, solve = self._matrix.size, self._factors.solve
+        buses, solve = self._matrix.size, self.factors.solve
         if len(read) * len(currents) <= _SPARSE_OVERHEAD + _SPARSE_PER_BUS * buses:
             return partial(self._transfer(read).dot, currents, voltages)
 
@@ -76,7 +75,7 @@ class Solver:
         weights = self.weights[ports]
         injected = np.zeros((self._matrix.size, len(weights)), dtype=complex)
         injected[self._port_buses[ports], np.arange(len(weights))] = weights
-        return np.asarray(self._factors.solve(injected), dtype=complex)
+        return np.asarray(self.factors.solve(injected), dtype=complex)
 
     def _transfer(self, read: Indices) -> Phasors:
         """The impedances from the ports to what is read, a few columns at a time to bound the memory."""

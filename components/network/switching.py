@@ -8,12 +8,13 @@ import numpy as np
 from cosim.core.component import Message
 from cosim.core.sparse import Sparse, distinct
 from cosim.core.variables import Array, Indices, Variable
-from cosim.grid.admittance import Circuit, Mask, Phasors, name_buses
+from cosim.grid.admittance import Circuit, Mask, Phasors, fed_buses, name_buses
 from cosim.grid.ports import NetworkLayout, branch_name
 
 
 class Configuration(msgspec.Struct, frozen=True):
     matrix: Sparse
+    """With one entry in each place, and in the same places for every setting."""
     connected: Phasors
     """For each port, 1 if its current enters its bus, or else 0."""
     two_ports: Phasors
@@ -47,6 +48,32 @@ def status_values(configuration: Configuration) -> Array:
     return np.array([*configuration.source_islands, configuration.faulted, *configuration.conducting], dtype=float)
 
 
+class _Branches:
+    """What follows from the breakers alone. A fault or a trip leaves all of it as it is."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit, size, f, t = circuit, circuit.size, circuit.from_bus, circuit.to_bus
+        self._all_closed = circuit.two_ports(np.ones(len(f), dtype=bool))
+        buses = np.arange(size)
+        places = np.concatenate([f, f, t, t, buses]) * size + np.concatenate([f, t, f, t, buses])
+        places, entries = np.unique(places, return_inverse=True)
+        self._entries, self._diagonal = np.split(entries, [4 * len(f)])
+        self._rows, self._columns = np.divmod(places, size)
+        self._closed: Mask | None = None
+
+    def switch(self, closed: Mask) -> None:
+        if self._closed is None or not np.array_equal(closed, self._closed):
+            self._closed, self.island = closed, self._circuit.islands(closed)
+            self.two_ports: Phasors = np.where(closed, self._all_closed, 0)
+            self._values = np.zeros(len(self._columns), dtype=complex)
+            np.add.at(self._values, self._entries, self.two_ports.ravel())
+
+    def matrix(self, grounded: Phasors) -> Sparse:
+        values = self._values.copy()
+        values[self._diagonal] += self._circuit.shunt + grounded
+        return Sparse(self._circuit.size, self._rows, self._columns, values)
+
+
 class Switchgear:
     """The network's discrete inputs, and the configuration that their values give."""
 
@@ -64,6 +91,7 @@ class Switchgear:
         self._switched = np.array(layout.switched_branches, dtype=np.intp)
         self._shed = circuit.positions(layout.shed_buses)
         self._loads = circuit.load_admittances(case)
+        self._branches = _Branches(circuit)
 
         switched = [case.branches[position] for position in layout.switched_branches]
         switches = [
@@ -93,16 +121,18 @@ class Switchgear:
             + circuit.total(self.port_buses, connected * self._norton)
             + circuit.total(self._shunt_buses, scale * self._shunts)
         )
-        island = circuit.islands(closed)
+        branches = self._branches
+        branches.switch(closed)
+        island = branches.island
         source_islands = island[self.port_buses[self._sources]]
         bolted = np.zeros(circuit.size, dtype=bool)
         bolted[self._shunt_buses[self._bolted & (scale != 0)]] = True
         return Configuration(
-            matrix=circuit.matrix(closed, grounded),
+            matrix=branches.matrix(grounded),
             connected=connected,
-            two_ports=circuit.two_ports(closed),
+            two_ports=branches.two_ports,
             island=island,
-            live=np.isin(island, source_islands[online]) & ~circuit.isolated,
+            live=fed_buses(island, self.port_buses[self._sources[online]]) & ~circuit.isolated,
             bolted=bolted,
             source_islands=np.where(online, 1 + source_islands, -1 - np.arange(len(online))),
             faulted=bool(np.any(self._faults & (scale != 0))),
@@ -117,10 +147,10 @@ class Switchgear:
             yield Message(f"de-energised, with no source left: {name_buses(numbers[lost])}", warning=True)
         if (regained := after.live & ~before.live).any():
             yield Message(f"energised: {name_buses(numbers[regained])}")
+        if np.array_equal(before.island, after.island):
+            return
         throughout = before.live & after.live
-        old, new = np.divmod(
-            distinct(before.island[throughout] * len(numbers) + after.island[throughout]), len(numbers)
-        )
+        old, new = np.divmod(distinct((before.island * len(numbers) + after.island)[throughout]), len(numbers))
 
         def smaller_parts(labels: Indices, island: Indices) -> str:
             parts = sorted((numbers[throughout & (island == label)] for label in labels), key=len)

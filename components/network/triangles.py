@@ -1,16 +1,20 @@
-"""A matrix's triangular factors, as the compiled network takes them: from SuperLU, or by Gauss's elimination."""
+"""A matrix's triangular factors, as the compiled network takes them: from SciPy's, or by Gauss's elimination."""
 
 import heapq
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim.core.sparse import Sparse
 from cosim.core.variables import Indices
 from cosim.grid.admittance import Phasors
 
 if TYPE_CHECKING:
-    from scipy.sparse.linalg import SuperLU
+    from scipy.sparse import csc_array, csc_matrix
+
+_Columns: TypeAlias = "csc_array[np.complex128] | csc_matrix[np.complex128]"
+_Places: TypeAlias = NDArray[np.int32]
 
 LEAST_PIVOT = 0.1
 """As a share of the largest entry in its column."""
@@ -28,17 +32,17 @@ class Triangles(NamedTuple):
     column_places: Indices
 
 
-def from_superlu(factors: "SuperLU[np.complex128]") -> Triangles:
-    lower, upper, diagonal = factors.L.tocoo(), factors.U.tocoo(), factors.U.diagonal()
-    size, below, above = len(diagonal), lower.row > lower.col, upper.row < upper.col
-    scaled = (1 / diagonal)[upper.row] * upper.data
-    return Triangles(
-        Sparse(size, lower.row[below], lower.col[below], lower.data[below]),
-        diagonal,
-        Sparse(size, upper.row[above], upper.col[above], scaled[above]),
-        factors.perm_r.astype(np.intp),
-        factors.perm_c.astype(np.intp),
-    )
+def from_columns(lower: _Columns, upper: _Columns, row_places: _Places, column_places: _Places) -> Triangles:
+    diagonal, above = upper.diagonal(), _off_diagonal(upper)
+    above.values = (1 / diagonal)[above.rows] * above.values
+    return Triangles(_off_diagonal(lower), diagonal, above, row_places.astype(np.intp), column_places.astype(np.intp))
+
+
+def _off_diagonal(triangle: _Columns) -> Sparse:
+    size, rows = triangle.shape[1], triangle.indices
+    columns = np.repeat(np.arange(size, dtype=np.int32), np.diff(triangle.indptr))
+    kept = rows != columns
+    return Sparse(size, rows[kept], columns[kept], triangle.data[kept])
 
 
 def eliminate(matrix: Sparse) -> Triangles | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cache
 from typing import Any
 
 from msgspec import inspect
@@ -52,7 +52,7 @@ def tidied(value: Any, kind: Any) -> Any:
     return _tidied(value, _types_of(kind))
 
 
-@lru_cache
+@cache
 def _types_of(kind: Any) -> list[inspect.Type]:
     return alternatives(inspect.type_info(kind))
 

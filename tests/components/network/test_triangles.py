@@ -18,7 +18,7 @@ def sparse(dense):
 
 def triangles(dense):
     none = np.zeros(0, dtype=np.intp)
-    return solver.Solver(sparse(dense), np.ones(len(dense), dtype=bool), none, none + 0j).triangles()
+    return solver.Solver(sparse(dense), np.ones(len(dense), dtype=bool), none, none + 0j, None).triangles()
 
 
 def product(factors):
