@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csc_array, csc_matrix
 
 _Columns: TypeAlias = "csc_array[np.complex128] | csc_matrix[np.complex128]"
-_Places: TypeAlias = NDArray[np.int32]
+_Places: TypeAlias = NDArray[np.integer]
 
 LEAST_PIVOT = 0.1
 """As a share of the largest entry in its column."""
