@@ -35,7 +35,7 @@ class Row(NamedTuple):
     allowed: float
     """How many times DPsim's stepping ours may take."""
     finer: int = 10
-    """DPsim's first-order error would hide a difference in the problem, so it is checked at a step this much finer."""
+    """The errors of integration would hide a difference in the problem, so DPsim and we repeat it this much finer."""
     large: bool = False
     """DPsim takes minutes, so it is timed once, and TOPS not at all."""
 
@@ -184,14 +184,16 @@ def compare(name: str, folder: Path, python: Path, rounds: int, scratch: Path) -
             runs[tool].append(run_tool(command, scratch))
     shares = {tool: difference(ours, runs[tool][0], problem) for tool in ("DPsim", "TOPS") if tool in runs}
     finer = run_tool(peer_command(python, "dpsim", problem | {"step": STEP / row.finer}, scratch), scratch)
-    finer_share = difference(ours, finer, problem)
+    *our_words, out = commands["gridcosim"]
+    ours_finer = run_tool([*our_words, "--set", f"run.step={STEP / row.finer}", out], scratch)
+    finer_share = difference(ours_finer, finer, problem)
 
     stepping = {tool: min(run.stepping for run in made) for tool, made in runs.items()}
     whole = {tool: min(run.whole for run in made) for tool, made in runs.items()}
     print(f"\n{name:<20}{'stepping':>10}{'÷ ours':>9}{'whole':>9}{'÷ ours':>9}  speed difference")
     for tool in commands:
         share = f"  {shares[tool]:.2%}" if tool in shares else ""
-        share += f" ({finer_share:.2%} at 1/{row.finer} of the step)" if tool == "DPsim" else ""
+        share += f" ({finer_share:.2%} with both at 1/{row.finer} of the step)" if tool == "DPsim" else ""
         print(
             f"  {tool:<18}{stepping[tool]:>8.4f} s{stepping[tool] / stepping['gridcosim']:>9.2f}"
             f"{whole[tool]:>7.2f} s{whole[tool] / whole['gridcosim']:>9.2f}{share}"
