@@ -17,7 +17,6 @@ from cosim.scenario.scenario import Scenario
 from cosim.simulation.bridges import refuse_live_bridges
 from cosim.simulation.devices import with_coupling
 from cosim.simulation.simulation import Simulation
-from cosim.simulation.unstable_start import unstable_start
 from cosim.studies.report import warning_lines
 from cosim.studies.trials.reuse import started
 
@@ -79,12 +78,16 @@ def vet(scenario: Scenario) -> None:
 
 def growing_modes(scenario: Scenario) -> list[str]:
     """Vet it, and give the warning that it is unstable with no event, if it is."""
+    from cosim.simulation.unstable_start import unstable_start
+
     with _vetted(scenario) as simulation:
         return warning_lines(unstable_start(simulation))
 
 
 def survey(scenario: Scenario) -> tuple[Plan, list[str]]:
     """Vet it, and give the warnings that every trial would have. Those cost a search of its modes."""
+    from cosim.simulation.unstable_start import unstable_start
+
     with _vetted(scenario) as simulation:
         return simulation.plan, warning_lines([*unstable_start(simulation), *simulation.events()])
 
