@@ -21,7 +21,7 @@ from cosim.core.sparse import Sparse
 from cosim.core.variables import Indices
 from cosim.grid.admittance import Phasors
 
-from .triangles import LEAST_PIVOT
+from .triangles import LEAST_PIVOT, Triangles
 
 _Columns: TypeAlias = "sparse.csc_array[Any]"
 
@@ -69,6 +69,15 @@ class Factoriser:
         if self._pattern and (factors := self._pattern.refactorised(matrix.values)):
             return factors
         return factorised_alone(matrix)
+
+
+def as_triangles(factors: Factors) -> Triangles:
+    size = len(factors.perm_r)
+    lower, upper = (
+        Sparse(size, each.indices, np.repeat(np.arange(size, dtype=np.int32), np.diff(each.indptr)), each.data)
+        for each in (factors.L, factors.U)
+    )
+    return Triangles(lower, upper, factors.perm_r, factors.perm_c, usual=isinstance(factors, Refactorised))
 
 
 def factorised_alone(matrix: Sparse) -> "SuperLU[np.complex128]":

@@ -20,6 +20,7 @@ from cosim.grid.ports import NetworkLayout
 
 from .compiled import CompiledNetwork, runtime
 from .meters import Meters
+from .pieces import Pieces
 from .saving import restore_inputs, save_inputs
 from .solver import Solve, Solver, factoriser_for
 from .switching import Configuration, Switchgear, status_values, status_variables
@@ -65,6 +66,7 @@ class Network(Component, Buildable):
         self._status = self.outputs[pairs : pairs + len(status)]
         self._meters.write_to(self.outputs[pairs + len(status) :])
         self._team = current_team()
+        self._usual_pieces: Pieces | None = None
         self._begun = self._on_trial = False
         self._accepted_angles: Array | None = None
         self._factoriser = factoriser_for(configuration.matrix.size)
@@ -199,7 +201,12 @@ class Network(Component, Buildable):
         status = self._status_values(configuration, solver)
         if code := runtime():
             self._meters.switch(configuration.two_ports)
-            compiled = CompiledNetwork(code, solver, self._meters, buses, self._currents, self._voltages, self._team)
+            if (factors := solver.triangles()).usual:
+                pieces = self._usual_pieces = self._usual_pieces or Pieces(code, factors, buses)
+            else:
+                pieces = Pieces(code, factors, buses)
+            ports = solver.weights, buses, self._currents, self._voltages
+            compiled = CompiledNetwork(code, factors, pieces, self._meters, *ports, self._team)
             return _Factorised(configuration, status, compiled.solve, compiled.observe, compiled)
         solve_buses = solver.bind(np.arange(len(free)), self._currents, self._meters.voltages)
         solve_ports = solver.bind(buses, self._currents, self._voltages)

@@ -10,7 +10,7 @@ from cosim.core.sparse import Sparse
 from cosim.core.variables import Indices
 from cosim.grid.admittance import SMALL, Mask, Phasors
 
-from .triangles import Triangles, eliminate, from_columns
+from .triangles import Triangles, eliminate
 
 if TYPE_CHECKING:
     from .factors import Factoriser, Factors
@@ -49,7 +49,9 @@ class Solver:
     def triangles(self) -> Triangles:
         if self._factoriser is None and (eliminated := eliminate(self._matrix)):
             return eliminated
-        return from_columns(self.factors.L, self.factors.U, self.factors.perm_r, self.factors.perm_c)
+        from .factors import as_triangles
+
+        return as_triangles(self.factors)
 
     @cached_property
     def factors(self) -> "Factors":

@@ -1,20 +1,12 @@
-"""A matrix's triangular factors, as the compiled network takes them: from SciPy's, or by Gauss's elimination."""
+"""A matrix's triangular factors, as the compiled network takes them, and a small grid's by Gauss's elimination."""
 
 import heapq
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cosim.core.sparse import Sparse
-from cosim.core.variables import Indices
-from cosim.grid.admittance import Phasors
-
-if TYPE_CHECKING:
-    from scipy.sparse import csc_array, csc_matrix
-
-_Columns: TypeAlias = "csc_array[np.complex128] | csc_matrix[np.complex128]"
-_Places: TypeAlias = NDArray[np.integer]
 
 LEAST_PIVOT = 0.1
 """As a share of the largest entry in its column."""
@@ -23,26 +15,15 @@ _LEAST_LEFT = 1e-9
 
 
 class Triangles(NamedTuple):
-    """The matrix, with its rows and columns moved to these places, is (1 + lower)·diagonal·(1 + upper)."""
+    """The matrix, with its rows and columns moved to these places, is lower·upper. Each lists its diagonal in order."""
 
     lower: Sparse
-    diagonal: Phasors
+    """Its diagonal is 1."""
     upper: Sparse
-    row_places: Indices
-    column_places: Indices
-
-
-def from_columns(lower: _Columns, upper: _Columns, row_places: _Places, column_places: _Places) -> Triangles:
-    diagonal, above = upper.diagonal(), _off_diagonal(upper)
-    above.values = (1 / diagonal)[above.rows] * above.values
-    return Triangles(_off_diagonal(lower), diagonal, above, row_places.astype(np.intp), column_places.astype(np.intp))
-
-
-def _off_diagonal(triangle: _Columns) -> Sparse:
-    size, rows = triangle.shape[1], triangle.indices
-    columns = np.repeat(np.arange(size, dtype=np.int32), np.diff(triangle.indptr))
-    kept = rows != columns
-    return Sparse(size, rows[kept], columns[kept], triangle.data[kept])
+    row_places: NDArray[np.integer]
+    column_places: NDArray[np.integer]
+    usual: bool = False
+    """Whether the places and the pattern are those that the network keeps from one switching to the next."""
 
 
 def eliminate(matrix: Sparse) -> Triangles | None:
@@ -53,27 +34,30 @@ def eliminate(matrix: Sparse) -> Triangles | None:
         rows[other].setdefault(bus, 0j)
     least = [_LEAST_LEFT * abs(row[bus]) for bus, row in enumerate(rows)]
     waiting = sorted((len(row), bus) for bus, row in enumerate(rows))
-    pivots: dict[int, complex] = {}
+    places = [-1] * matrix.size
+    turns = iter(range(matrix.size))
     pairs: list[tuple[int, int]] = []
     factors: list[tuple[complex, complex]] = []
     while waiting:
         count, bus = heapq.heappop(waiting)
-        if bus in pivots or count != len(rows[bus]):
+        if places[bus] >= 0 or count != len(rows[bus]):
             continue
-        row = rows[bus]
-        pivot = pivots[bus] = row.pop(bus)
+        row, places[bus] = rows[bus], next(turns)
+        pivot = row.pop(bus)
         column = {other: rows[other].pop(bus) for other in row}
         if not abs(pivot) > max(least[bus], LEAST_PIVOT * max(map(abs, column.values()), default=0.0)):
             return None
+        pairs.append((bus, bus))
+        factors.append((1, pivot))
         for other, entry in column.items():
             changed, share = rows[other], entry / pivot
             for place, value in row.items():
                 changed[place] = changed.get(place, 0j) - share * value
             pairs.append((bus, other))
-            factors.append((share, row[other] / pivot))
+            factors.append((share, row[other]))
             heapq.heappush(waiting, (len(changed), other))
-    places = np.argsort(list(pivots))
-    earlier, later = places[np.array(pairs, dtype=np.intp).reshape(-1, 2).T]
-    below, above = np.array(factors, dtype=complex).reshape(-1, 2).T
+    order = np.array(places)
+    earlier, later = order[np.array(pairs).T]
+    below, above = np.array(factors, dtype=complex).T
     lower, upper = Sparse(matrix.size, later, earlier, below), Sparse(matrix.size, earlier, later, above)
-    return Triangles(lower, np.array(list(pivots.values())), upper, places, places)
+    return Triangles(lower, upper, order, order)

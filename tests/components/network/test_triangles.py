@@ -22,8 +22,7 @@ def triangles(dense):
 
 
 def product(factors):
-    one = np.eye(len(factors.diagonal))
-    whole = (one + factors.lower.toarray()) * factors.diagonal @ (one + factors.upper.toarray())
+    whole = factors.lower.toarray() @ factors.upper.toarray()
     return whole[np.ix_(factors.row_places, factors.column_places)]
 
 
@@ -38,7 +37,7 @@ def test_the_factors_multiply_to_a_matrix_that_is_not_symmetric(size):
 def test_a_radial_grid_fills_nothing_in():
     star = 9 * np.eye(8)
     star[0, 1:] = star[1:, 0] = -1
-    assert len(eliminate(sparse(star)).lower.values) == 7
+    assert len(eliminate(sparse(star)).lower.values) == 8 + 7
 
 
 def test_a_bus_in_resonance_is_left_to_superlu():
