@@ -59,7 +59,7 @@ class Pieces:
         self.places = places[factors.column_places].astype(np.int64)
         """Where each bus's voltage lies in the vector that is solved for."""
 
-        def listed(entries: _Entries, columns: NDArray[np.int32], level: Indices | int) -> _Entries:
+        def listed(entries: _Entries, columns: NDArray[np.int32], level: NDArray[np.integer] | int) -> _Entries:
             """By their rows' pieces, and there by level, so that neighbours seldom wait for each other."""
             placed = _Entries(places[entries.rows], columns, entries.sources)
             return placed.chosen(_sorting(half[entries.rows] * levels + level))
