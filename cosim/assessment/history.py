@@ -1,12 +1,13 @@
 """Even samples of the grid's response to its last disturbance, from which trends and swings are read."""
 
 import math
-from dataclasses import dataclass
 from types import SimpleNamespace
 
+import msgspec
 import numpy as np
 
 from cosim.assessment.grid import JudgedGrid, Rows
+from cosim.core.sparse import distinct
 from cosim.core.variables import Array
 
 INTERVAL = 0.04
@@ -17,8 +18,7 @@ _TELLING = 4.0
 """Seconds. A response this long is kept for as long as all later ones are shorter."""
 
 
-@dataclass(frozen=True)
-class Samples:
+class Samples(msgspec.Struct, frozen=True):
     """Rows that lie `INTERVAL` apart from `start`, with a column for each machine or for each source's bus."""
 
     start: float
@@ -38,8 +38,7 @@ class Samples:
         return Samples(self.start + low * INTERVAL, *arrays)
 
 
-@dataclass(frozen=True)
-class Response:
+class Response(msgspec.Struct, frozen=True):
     switches: Array
     head: Samples
     tail: Samples
@@ -49,7 +48,7 @@ class Response:
 class History:
     def __init__(self, grid: JudgedGrid) -> None:
         self._grid = grid
-        self.buses = np.unique(np.concatenate([grid.machine_buses, grid.device_buses]))
+        self.buses = distinct(np.concatenate([grid.machine_buses, grid.device_buses]))
         self._start_voltages = grid.start_voltages[self.buses]
         self._width = len(grid.machines) + len(self.buses) + 2
         self._most = HEAD + int(np.clip(_MOST_VALUES // self._width, *_TAIL))
@@ -79,8 +78,8 @@ class History:
             share = np.clip((instants - first[:, 0]) / np.where(span > 0, span, math.inf), 0, 1)
             now.blocks.append((first + share[:, None] * (second - first))[:, 1:].astype(np.float32))
             now.count += len(due)
-        if now.count - now.dropped > 1.5 * self._most:
-            now.blocks, now.dropped = [self._joined(now)], now.count - self._most
+        if now.count - now.dropped > 1.1 * self._most:
+            now.blocks, now.dropped = self._kept_blocks(now), now.count - self._most
 
     def responses(self) -> list[Response]:
         """The last one, and then any earlier one that was long enough to tell."""
@@ -95,8 +94,16 @@ class History:
         return found
 
     def _joined(self, response: SimpleNamespace) -> Array:
-        values = np.concatenate([np.zeros((0, self._width), dtype=np.float32), *response.blocks])
-        return np.delete(values, slice(HEAD, HEAD + max(0, len(values) - self._most)), axis=0)
+        return np.concatenate([np.zeros((0, self._width), dtype=np.float32), *self._kept_blocks(response)])
+
+    def _kept_blocks(self, response: SimpleNamespace) -> list[Array]:
+        """Without the samples between the head and the tail. Whole blocks are not copied."""
+        tail, start, kept = max(HEAD, HEAD + response.count - response.dropped - self._most), 0, []
+        for block in response.blocks:
+            parts = block[: max(0, HEAD - start)], block[max(0, tail - start) :]
+            kept += [block] if sum(map(len, parts)) == len(block) else [part.copy() for part in parts if len(part)]
+            start += len(block)
+        return kept
 
     def _samples(self, start: float, values: Array) -> Samples:
         machines = len(self._grid.machines)

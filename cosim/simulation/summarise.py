@@ -1,8 +1,9 @@
 """The summary of a run, however it ended."""
 
 import math
-from dataclasses import replace
 from typing import Literal
+
+from msgspec.structs import replace
 
 from cosim.assessment.findings import Doubt
 from cosim.core.errors import RunError
@@ -11,7 +12,6 @@ from cosim.results import Event, Recorder, Summary
 from cosim.results.folder import WriteError
 from cosim.simulation.devices import coupling_errors, ringing_events, with_coupling
 from cosim.simulation.simulation import Simulation
-from cosim.simulation.unstable_start import unstable_start
 
 
 def summarise(
@@ -39,6 +39,8 @@ def summarise(
     # With no event that moves it, only rounding stirs a mode that grows, and the run may end before it shows.
     diverged = isinstance(error, RunError) and not isinstance(error, WriteError)
     if diverged or (error is None and found and judge and not (found.stable and judge.stirred)):
+        from cosim.simulation.unstable_start import unstable_start
+
         events[:0] = growing = unstable_start(simulation, moved=True)
         if growing and found and not found.losses:
             doubt = Doubt(
