@@ -19,6 +19,7 @@ from cosim.grid.admittance import Circuit
 from cosim.grid.ports import NetworkLayout
 
 from .compiled import CompiledNetwork, runtime
+from .linear import sparse_linear
 from .meters import Meters
 from .pieces import Pieces
 from .saving import restore_inputs, save_inputs
@@ -26,6 +27,7 @@ from .solver import Solve, Solver, factoriser_for
 from .switching import Configuration, Switchgear, status_values, status_variables
 
 _MOST_PREPARED = 256
+_MOST_DENSE_PORTS = 200
 
 
 class _Factorised(msgspec.Struct, frozen=True):
@@ -126,6 +128,8 @@ class Network(Component, Buildable):
 
     def linearise(self, t: float, outputs: Indices) -> Linear:
         """Differences are exact for the ports, which are linear."""
+        if len(self._currents) > _MOST_DENSE_PORTS:
+            return sparse_linear(self._solver(self._configuration), self._meters, self.inputs, self.outputs, outputs)
         metered = any(self.interface.outputs[index].lazy for index in outputs)
 
         def read() -> Array:
@@ -195,9 +199,12 @@ class Network(Component, Buildable):
     def _status_values(self, configuration: Configuration, solver: Solver) -> Array:
         return status_values(configuration)
 
-    def _factorise(self, configuration: Configuration) -> _Factorised:
+    def _solver(self, configuration: Configuration) -> Solver:
         buses, free = self._switchgear.port_buses, configuration.live & ~configuration.bolted
-        solver = Solver(configuration.matrix, free, buses, configuration.connected, self._factoriser)
+        return Solver(configuration.matrix, free, buses, configuration.connected, self._factoriser)
+
+    def _factorise(self, configuration: Configuration) -> _Factorised:
+        buses, solver = self._switchgear.port_buses, self._solver(configuration)
         status = self._status_values(configuration, solver)
         if code := runtime():
             self._meters.switch(configuration.two_ports)
@@ -208,7 +215,7 @@ class Network(Component, Buildable):
             ports = solver.weights, buses, self._currents, self._voltages
             compiled = CompiledNetwork(code, factors, pieces, self._meters, *ports, self._team)
             return _Factorised(configuration, status, compiled.solve, compiled.observe, compiled)
-        solve_buses = solver.bind(np.arange(len(free)), self._currents, self._meters.voltages)
+        solve_buses = solver.bind(np.arange(solver.matrix.size), self._currents, self._meters.voltages)
         solve_ports = solver.bind(buses, self._currents, self._voltages)
 
         def read_meters() -> None:

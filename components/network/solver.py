@@ -42,12 +42,12 @@ class Solver:
             rows, columns = matrix.rows, matrix.columns
             values = np.where(free[rows] & free[columns], matrix.values, rows == columns)
             matrix = Sparse(matrix.size, rows, columns, values)
-        self._matrix, self._factoriser = matrix, factoriser
-        self._port_buses = port_buses
+        self.matrix, self._factoriser = matrix, factoriser
+        self.port_buses = port_buses
         self.weights: Phasors = connected * free[port_buses]
 
     def triangles(self) -> Triangles:
-        if self._factoriser is None and (eliminated := eliminate(self._matrix)):
+        if self._factoriser is None and (eliminated := eliminate(self.matrix)):
             return eliminated
         from .factors import as_triangles
 
@@ -57,17 +57,17 @@ class Solver:
     def factors(self) -> "Factors":
         from .factors import factorised_alone
 
-        return (self._factoriser or factorised_alone)(self._matrix)
+        return (self._factoriser or factorised_alone)(self.matrix)
 
     def bind(self, read: Indices, currents: Phasors, voltages: Phasors) -> Solve:
         """A call that fills `voltages` with those of the buses `read`, for whatever `currents` then holds."""
-        buses, solve = self._matrix.size, self.factors.solve
+        buses, solve = self.matrix.size, self.factors.solve
         if len(read) * len(currents) <= _SPARSE_OVERHEAD + _SPARSE_PER_BUS * buses:
             return partial(self._transfer(read).dot, currents, voltages)
 
         def solve_sparse() -> None:
             injected = np.zeros(buses, dtype=complex)
-            np.add.at(injected, self._port_buses, self.weights * currents)
+            np.add.at(injected, self.port_buses, self.weights * currents)
             voltages[:] = solve(injected)[read]
 
         return solve_sparse
@@ -75,8 +75,8 @@ class Solver:
     def impedances(self, ports: slice) -> Phasors:
         """Buses × these ports: the voltages for each one's unit current."""
         weights = self.weights[ports]
-        injected = np.zeros((self._matrix.size, len(weights)), dtype=complex)
-        injected[self._port_buses[ports], np.arange(len(weights))] = weights
+        injected = np.zeros((self.matrix.size, len(weights)), dtype=complex)
+        injected[self.port_buses[ports], np.arange(len(weights))] = weights
         return np.asarray(self.factors.solve(injected), dtype=complex)
 
     def _transfer(self, read: Indices) -> Phasors:

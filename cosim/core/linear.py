@@ -18,6 +18,8 @@ class Linear:
     rows: Indices
     columns: Indices
     values: Array
+    unknowns: int = 0
+    """Algebraic variables of its own, which keep a large D sparse. Each adds a last column, and a row that is zero."""
 
     @staticmethod
     def from_dense(states: list[str], matrix: Array) -> "Linear":

@@ -38,7 +38,9 @@ class LinearSystem:
             wanted[wiring.outputs[name].node][wiring.outputs[name].index] = index
         parts = {node: self._part(node, t, np.array(list(wanted[node]), dtype=np.intp)) for node in wiring.nodes}
         size = sum(len(part.states) for part in parts.values())
-        total = size + len(signals)
+        inner = [node.name for node, part in parts.items() for _ in range(part.unknowns)]
+        first_inner, width = size + len(signals), size + len(wiring.inputs)
+        total = first_inner + len(inner)
 
         # Each component's inputs, as the unknowns or the w that they follow.
         first_input = dict(
@@ -51,19 +53,22 @@ class LinearSystem:
         for index, target in enumerate(wiring.inputs[name] for name in inputs):
             feeds.append((size + first_input[target.node] + target.index, total + index, 1.0))
 
-        entries = []
+        feeds += ((width + i, first_inner + i, 1.0) for i in range(len(inner)))
+
+        entries, placed = [], 0
         for node, part in parts.items():
             own = len(self.states) + np.arange(len(part.states))
-            row_of = np.concatenate([own, np.full(len(node.published), -1)])
+            unknowns, placed = placed + np.arange(part.unknowns), placed + part.unknowns
+            row_of = np.concatenate([own, np.full(len(node.published), -1), first_inner + unknowns])
             row_of[[len(own) + index for index in wanted[node]]] = [size + index for index in wanted[node].values()]
-            column_of = np.concatenate([own, size + first_input[node] + np.arange(len(node.sources))])
+            column_of = np.concatenate([own, size + first_input[node] + np.arange(len(node.sources)), width + unknowns])
             kept = (row_of[part.rows] >= 0) & (part.values != 0)
             entries.append((row_of[part.rows[kept]], column_of[part.columns[kept]], part.values[kept]))
             self.states += (node.prefix + name for name in part.states)
-        width = size + len(wiring.inputs)
+        width += len(inner)
         open_loop = _matrix(*(np.concatenate(each) for each in zip(*entries, strict=True)), shape=(total, width))
         feeding = _matrix(*np.array(feeds).reshape(-1, 3).T, shape=(width, total + len(inputs)))
-        itself = np.arange(size, total)
+        itself = np.arange(size, first_inner)
         self._whole = (
             open_loop @ feeding - _matrix(itself, itself, np.ones(len(itself)), shape=(total, total + len(inputs)))
         ).tocsc()
@@ -71,7 +76,8 @@ class LinearSystem:
         if not np.isfinite(self._whole.data).all():
             row = int(self._whole.indices[np.argmin(np.isfinite(self._whole.data))])
             raise RunError(
-                f"'{[*self.states, *signals][row]}' has no finite slope here", remedy="Take another operating point."
+                f"'{[*self.states, *signals, *inner][row]}' has no finite slope here",
+                remedy="Take another operating point.",
             )
 
     def _part(self, node: Node, t: float, outputs: Indices) -> Linear:

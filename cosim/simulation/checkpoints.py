@@ -28,7 +28,9 @@ _FIRST_AFTER, _LEAST_APART = 1.0, 2.0
 """For checkpoints that nobody asked for, in seconds of the clock."""
 _COST_SHARE = 0.02
 """The most of a run's time that those may take."""
-_FREE_KEYS = ("stop", "checkpoint", "realtime", "speed", "overrun", "watch")
+_COST_PER_SIGNAL = 5e-6
+"""About what the first will take, in seconds."""
+_FREE_KEYS = ("threads", "stop", "checkpoint", "realtime", "speed", "overrun", "watch")
 """The keys of `[run]` that may differ on resuming."""
 _FILE_KEYS = ("network", "dynamics", "fmu", "dll", "python", "model", "file")
 
@@ -71,6 +73,7 @@ class Checkpoints:
     def begin(self, simulation: Simulation) -> None:
         """Take up the latest checkpoint, if there is one. The simulation must be fresh."""
         self._start = simulation.master.access.probe([each.name for each in simulation.recorded])()
+        self._due_clock += len(simulation.master.wiring.signals) * _COST_PER_SIGNAL / _COST_SHARE
         if self.latest is None:
             if self.interval:
                 with self._scenario.origin.reading("run", "checkpoint"):

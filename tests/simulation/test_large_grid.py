@@ -1,4 +1,4 @@
-"""Threads share a large grid's step, and change no number."""
+"""A grid of thousands of buses. Threads share its step, and change no number."""
 
 import gc
 import os
@@ -15,6 +15,7 @@ from cosim import equations as eq
 from cosim.core.errors import InputError, StepRejectedError
 from cosim.core.team import Team, building_for
 from cosim.grid import Branch, Bus, Case, Generator, Load
+from cosim.master.linear import LinearSystem
 from cosim.simulation.simulation import Simulation
 from support import program
 from support.scenarios import fault, scenario
@@ -118,3 +119,9 @@ def test_a_bad_count_in_the_environment_is_refused(text, monkeypatch):
     monkeypatch.setenv("COSIM_THREADS", text)
     with pytest.raises(InputError, match="COSIM_THREADS"):
         size_of()
+
+
+def test_a_large_grids_jacobian_grows_with_its_branches_and_not_with_the_square_of_its_units():
+    with Simulation(study()) as simulation:
+        jacobian, _ = LinearSystem(simulation.master.wiring, 0.0).descriptor()
+    assert jacobian.nnz < 20 * len(lattice().branches) < len(lattice().generators) ** 2
