@@ -1,16 +1,16 @@
 """One area of a divided network. `cosim.grid.areas` lists its signals."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from cosim.core.component import Component, Message
 from cosim.core.toml import TomlFile
-from cosim.core.variables import Array, Variable
+from cosim.core.variables import Array, Indices, Variable
 from cosim.grid import areas
 from cosim.grid.admittance import Circuit, Phasors, fed_buses
 from cosim.grid.ports import NetworkLayout, Port
@@ -85,11 +85,17 @@ class Area(Network):
 
     def _status_values(self, configuration: Configuration, solver: Solver) -> Array:
         count, ports = len(self._border), self._switchgear.port_buses
-        injection = solver.injection[:, len(ports) - count :]
         impedances = np.zeros((len(ports), 0), dtype=complex)
         if count:
-            impedances = np.ascontiguousarray(solver.factors.solve(injection.toarray())[ports])
+            impedances = np.ascontiguousarray(solver.impedances(slice(-count, None))[ports])
         self._respond: Callable[[Phasors], Phasors] = partial(np.einsum, "ij,j->i", impedances)
         if impedances.size > _DENSE_PER_BUS * len(configuration.live):
-            self._respond = lambda currents: solver.factors.solve(injection @ currents)[ports]
+            self._respond = partial(_solved, solver, len(configuration.live), ports)
         return np.concatenate([self._switchgear.values, impedances[len(ports) - count :].ravel().view(float)])
+
+
+def _solved(solver: Solver, buses: int, ports: Indices, currents: Phasors) -> Phasors:
+    """The ports' voltages for these currents into the last of them, which stand on different buses."""
+    injected = np.zeros(buses, dtype=complex)
+    injected[ports[-len(currents) :]] = solver.weights[-len(currents) :] * currents
+    return np.asarray(solver.factors.solve(injected), dtype=complex)[ports]

@@ -14,7 +14,7 @@ from cosim.grid.admittance import Phasors
 
 from .meters import NO_VOLTAGE, Meters
 from .pieces import Pieces
-from .solver import Solver
+from .triangles import Triangles
 
 
 def runtime() -> ctypes.CDLL | None:
@@ -27,21 +27,21 @@ class CompiledNetwork:
     def __init__(
         self,
         code: ctypes.CDLL,
-        solver: Solver,
+        factors: Triangles,
         pieces: Pieces,
         meters: Meters,
+        weights: Phasors,
         port_buses: Indices,
         currents: Phasors,
         voltages: Phasors,
         team: Team,
     ) -> None:
-        weights = np.asarray(solver.injection.sum(axis=0), dtype=complex)
         places, series = pieces.places, np.array(meters.series, dtype=np.int64)
         buses, metered = len(places), meters.ends.shape[1]
         # Kept, because the struct holds only their addresses.
         self._team = team
         self._arrays = (
-            *(pieces.table, *pieces.filled(solver.factors, weights), currents),
+            *(pieces.table, *pieces.filled(factors, weights), currents),
             np.ascontiguousarray(meters.two_ports),
             *(places[port_buses], places, np.ascontiguousarray(places[meters.ends]), series),
             *(np.zeros(buses, dtype=complex), voltages, np.zeros(2 * metered, dtype=complex)),

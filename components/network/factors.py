@@ -17,15 +17,16 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from cosim.core.errors import RunError
 from cosim.core.native import library
+from cosim.core.sparse import Sparse
 from cosim.core.variables import Indices
-from cosim.grid.admittance import Matrix, Phasors
+from cosim.grid.admittance import Phasors
+
+from .triangles import LEAST_PIVOT, Triangles
 
 _Columns: TypeAlias = "sparse.csc_array[Any]"
 
-_PIVOTING = 0.1
-"""An order is chosen so that each pivot is at least this share of every entry below it."""
 _KEPT_PIVOTING = 0.01
-"""And it is kept down to this share."""
+"""An order is kept while each pivot is at least this share of every entry below it."""
 _CANCELLING = 1e-10
 """A pivot that is this small beside its column of the matrix may be nothing but rounding."""
 
@@ -60,21 +61,34 @@ class Factoriser:
         self._code = library(Path(__file__).with_name("factors.c"))
         self._pattern: _Pattern | None = None
 
-    def __call__(self, matrix: Matrix) -> Factors:
+    def __call__(self, matrix: Sparse) -> Factors:
         """Where the order doesn't suit this matrix, SuperLU finds another for it alone."""
         if self._code and self._pattern is None:
             first = _superlu(matrix.tocsc())
             self._pattern = _Pattern(self._code, matrix, first.perm_r.copy(), first.perm_c.copy())
-        if self._pattern and (factors := self._pattern.refactorised(matrix.data)):
+        if self._pattern and (factors := self._pattern.refactorised(matrix.values)):
             return factors
-        columns = matrix.tocsc()
-        columns.eliminate_zeros()
-        return _superlu(columns)
+        return factorised_alone(matrix)
+
+
+def as_triangles(factors: Factors) -> Triangles:
+    size = len(factors.perm_r)
+    lower, upper = (
+        Sparse(size, each.indices, np.repeat(np.arange(size, dtype=np.int32), np.diff(each.indptr)), each.data)
+        for each in (factors.L, factors.U)
+    )
+    return Triangles(lower, upper, factors.perm_r, factors.perm_c, usual=isinstance(factors, Refactorised))
+
+
+def factorised_alone(matrix: Sparse) -> "SuperLU[np.complex128]":
+    columns = matrix.tocsc()
+    columns.eliminate_zeros()
+    return _superlu(columns)
 
 
 def _superlu(matrix: _Columns) -> "SuperLU[Any]":
     try:
-        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=_PIVOTING, options={"SymmetricMode": True})
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=LEAST_PIVOT, options={"SymmetricMode": True})
     except RuntimeError:
         raise RunError(
             "the voltages are not determined: an island has no path to ground, or is in resonance",
@@ -83,11 +97,11 @@ def _superlu(matrix: _Columns) -> "SuperLU[Any]":
 
 
 class _Pattern:
-    def __init__(self, code: ctypes.CDLL, matrix: Matrix, perm_r: Indices, perm_c: Indices) -> None:
-        self._code, self._orders, size = code, (perm_r, perm_c), matrix.shape[0]
-        places = np.repeat(perm_r, np.diff(matrix.indptr)), perm_c[matrix.indices]
+    def __init__(self, code: ctypes.CDLL, matrix: Sparse, perm_r: Indices, perm_c: Indices) -> None:
+        self._code, self._orders, size = code, (perm_r, perm_c), matrix.size
+        places = perm_r[matrix.rows], perm_c[matrix.columns]
         # Each entry holds, from 1 up, where its value stands in the matrix as it is given.
-        self._ordered = sparse.csc_array((np.arange(1, matrix.nnz + 1, dtype=np.int32), places), shape=matrix.shape)
+        self._ordered = Sparse(size, *places, np.arange(1, len(matrix.values) + 1, dtype=np.int32)).tocsc()
         both_ways = sparse.csc_array(self._ordered + self._ordered.T)
 
         starts, parent, seen = np.zeros((3, size + 1), dtype=np.int32)
@@ -95,7 +109,7 @@ class _Pattern:
         code.fill_in(*fill_in, None, _at(parent), _at(seen))
         rows = np.zeros(starts[-1], dtype=np.int32)
         code.fill_in(*fill_in, _at(rows), _at(parent), _at(seen))
-        upper = sparse.csc_array((np.ones(len(rows), dtype=bool), rows, starts), shape=matrix.shape)
+        upper = sparse.csc_array((np.ones(len(rows), dtype=bool), rows, starts), shape=(size, size))
         # Each conversion sorts the rows.
         self._lower = upper.T.tocsc()
         self._upper = self._lower.T.tocsc()

@@ -6,26 +6,25 @@ currents and voltages involve only their ancestors, which are called reached; th
 """
 
 import ctypes
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.core.sparse import Sparse
 from cosim.core.variables import Indices
 from cosim.grid.admittance import Phasors
 
-from .factors import Factors
+from .triangles import Triangles
 
 _ENTRY = np.dtype([("row", np.int32), ("column", np.int32), ("value", np.complex128)])
 _PIECES, _FEWEST_ENTRIES = 32, 20_000
 
-Numbers: TypeAlias = NDArray[np.integer]
-
 
 class _Entries(NamedTuple):
-    rows: Numbers
-    columns: Numbers
-    sources: Numbers
+    rows: NDArray[np.int32]
+    columns: NDArray[np.int32]
+    sources: NDArray[np.int32]
     """Where each one's value stands in its matrix."""
 
     def chosen(self, which: Indices) -> "_Entries":
@@ -41,13 +40,13 @@ class _Entries(NamedTuple):
 class Pieces:
     """The layout of network.c, which holds for all factors of one pattern."""
 
-    def __init__(self, code: ctypes.CDLL, factors: Factors, port_buses: Indices) -> None:
-        (lower, _), (upper, diagonal) = (_split(each.indices, each.indptr) for each in (factors.L, factors.U))
-        buses, port_rows = len(diagonal), factors.perm_r[port_buses]
+    def __init__(self, code: ctypes.CDLL, factors: Triangles, port_buses: Indices) -> None:
+        (lower, _), (upper, diagonal) = _split(factors.lower), _split(factors.upper)
+        buses, port_rows = len(diagonal), factors.row_places[port_buses].astype(np.int32)
         low, high = np.concatenate([lower.columns, upper.rows]), np.concatenate([lower.rows, upper.columns])
         height, piece = np.empty((2, buses), dtype=np.int32)
         reached = np.zeros(buses, dtype=bool)
-        reached[port_rows] = reached[factors.perm_c[port_buses]] = True
+        reached[port_rows] = reached[factors.column_places[port_buses]] = True
         sizes = buses, len(low), max(_FEWEST_ENTRIES, len(low) // _PIECES)
         arrays = low, high, np.empty(4 * buses + len(low), dtype=np.int32), height, piece, reached
         code.network_tree(*map(ctypes.c_int64, sizes), *(ctypes.c_void_p(each.ctypes.data) for each in arrays))
@@ -57,10 +56,10 @@ class Pieces:
         order, places = _sorting(half), np.empty(buses, dtype=np.int32)
         places[order] = np.arange(buses)
         self._diagonal = diagonal[order]
-        self.places = places[factors.perm_c].astype(np.int64)
+        self.places = places[factors.column_places].astype(np.int64)
         """Where each bus's voltage lies in the vector that is solved for."""
 
-        def listed(entries: _Entries, columns: Numbers, level: Numbers | int) -> _Entries:
+        def listed(entries: _Entries, columns: NDArray[np.int32], level: NDArray[np.integer] | int) -> _Entries:
             """By their rows' pieces, and there by level, so that neighbours seldom wait for each other."""
             placed = _Entries(places[entries.rows], columns, entries.sources)
             return placed.chosen(_sorting(half[entries.rows] * levels + level))
@@ -76,9 +75,9 @@ class Pieces:
         self.table = np.column_stack([starts(half), lower_starts[:, 0], upper_starts, port_starts[:, 0]])
         """`Piece` of network.c."""
 
-    def filled(self, factors: Factors, weights: Phasors) -> tuple[NDArray[np.generic], ...]:
+    def filled(self, factors: Triangles, weights: Phasors) -> tuple[NDArray[np.generic], ...]:
         """The two triangles, the ports' currents with the weights by which they enter, and the diagonal's inverse."""
-        lower, upper = (np.asarray(each.data, dtype=complex) for each in (factors.L, factors.U))
+        lower, upper = factors.lower.values, factors.upper.values
         inverse = 1 / upper[self._diagonal]
         return (
             self._lower.with_values(lower[self._lower.sources]),
@@ -88,10 +87,10 @@ class Pieces:
         )
 
 
-def _split(rows: Numbers, column_starts: Numbers) -> tuple[_Entries, Indices]:
+def _split(triangle: Sparse) -> tuple[_Entries, Indices]:
     """A triangle's entries off its diagonal, and where those on it stand."""
-    columns = np.repeat(np.arange(len(column_starts) - 1, dtype=np.int32), np.diff(column_starts))
-    entries = _Entries(rows.astype(np.int32), columns, np.arange(len(rows), dtype=np.int32))
+    rows, columns = triangle.rows.astype(np.int32), triangle.columns.astype(np.int32)
+    entries = _Entries(rows, columns, np.arange(len(rows), dtype=np.int32))
     return entries.chosen(np.flatnonzero(rows != columns)), np.flatnonzero(rows == columns)
 
 

@@ -1,25 +1,22 @@
 """What the network is, for one setting of its switches."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
-from scipy import sparse
 
 from cosim.core.component import Message
+from cosim.core.sparse import Sparse, distinct
 from cosim.core.variables import Array, Indices, Variable
-from cosim.grid.admittance import Circuit, Mask, Matrix, Phasors, fed_buses, name_buses
+from cosim.grid.admittance import Circuit, Mask, Phasors, fed_buses, name_buses
 from cosim.grid.ports import NetworkLayout, branch_name
 
 
-@dataclass(frozen=True)
-class Configuration:
-    matrix: Matrix
-    """Its entries stand in the same places for every setting."""
-    injection: Matrix
-    """Buses × ports: where each port's current enters."""
-    reading: Matrix
-    """Ports × buses: the voltage that each port sees."""
+class Configuration(msgspec.Struct, frozen=True):
+    matrix: Sparse
+    """With one entry in each place, and in the same places for every setting."""
+    connected: Phasors
+    """For each port, 1 if its current enters its bus, or else 0."""
     two_ports: Phasors
     island: Indices
     live: Mask
@@ -61,8 +58,7 @@ class _Branches:
         places = np.concatenate([f, f, t, t, buses]) * size + np.concatenate([f, t, f, t, buses])
         places, entries = np.unique(places, return_inverse=True)
         self._entries, self._diagonal = np.split(entries, [4 * len(f)])
-        self._columns = (places % size).astype(np.int32)
-        self._starts = np.searchsorted(places, size * np.arange(size + 1)).astype(np.int32)
+        self._rows, self._columns = np.divmod(places, size)
         self._closed: Mask | None = None
 
     def switch(self, closed: Mask) -> None:
@@ -72,10 +68,10 @@ class _Branches:
             self._values = np.zeros(len(self._columns), dtype=complex)
             np.add.at(self._values, self._entries, self.two_ports.ravel())
 
-    def matrix(self, grounded: Phasors) -> Matrix:
+    def matrix(self, grounded: Phasors) -> Sparse:
         values = self._values.copy()
         values[self._diagonal] += self._circuit.shunt + grounded
-        return sparse.csr_array((values, self._columns, self._starts), shape=(self._circuit.size,) * 2)
+        return Sparse(self._circuit.size, self._rows, self._columns, values)
 
 
 class Switchgear:
@@ -96,9 +92,6 @@ class Switchgear:
         self._shed = circuit.positions(layout.shed_buses)
         self._loads = circuit.load_admittances(case)
         self._branches = _Branches(circuit)
-        places = np.arange(len(ports)), self.port_buses
-        self._reading = sparse.csr_array((np.ones(len(ports), dtype=complex), places), shape=(len(ports), circuit.size))
-        self._injection = self._reading.T.tocsr()
 
         switched = [case.branches[position] for position in layout.switched_branches]
         switches = [
@@ -128,17 +121,15 @@ class Switchgear:
             + circuit.total(self.port_buses, connected * self._norton)
             + circuit.total(self._shunt_buses, scale * self._shunts)
         )
-        branches, every_port = self._branches, self._injection
+        branches = self._branches
         branches.switch(closed)
         island = branches.island
         source_islands = island[self.port_buses[self._sources]]
         bolted = np.zeros(circuit.size, dtype=bool)
         bolted[self._shunt_buses[self._bolted & (scale != 0)]] = True
-        injection = connected[every_port.indices], every_port.indices, every_port.indptr
         return Configuration(
             matrix=branches.matrix(grounded),
-            injection=sparse.csr_array(injection, shape=every_port.shape),
-            reading=self._reading,
+            connected=connected,
             two_ports=branches.two_ports,
             island=island,
             live=fed_buses(island, self.port_buses[self._sources[online]]) & ~circuit.isolated,
@@ -159,7 +150,7 @@ class Switchgear:
         if np.array_equal(before.island, after.island):
             return
         throughout = before.live & after.live
-        old, new = np.divmod(np.unique((before.island * len(numbers) + after.island)[throughout]), len(numbers))
+        old, new = np.divmod(distinct((before.island * len(numbers) + after.island)[throughout]), len(numbers))
 
         def smaller_parts(labels: Indices, island: Indices) -> str:
             parts = sorted((numbers[throughout & (island == label)] for label in labels), key=len)

@@ -7,6 +7,7 @@ from time import perf_counter
 
 import numpy as np
 import zmq
+from msgspec.structs import replace
 
 from cosim.core.component import Component
 from cosim.core.elsewhere import chain
@@ -64,7 +65,8 @@ class Session:
         self._has_lazy_outputs = any(variable.lazy for variable in component.interface.outputs)
         self._report(component, reply := Reply(VERSION))
         own_step = None if component.own_step is None else float(component.own_step)
-        reply.description = Description(component.interface, bool(component.can_rollback), own_step, loaded_digests())
+        interface = replace(component.interface, parameters=tuple(component.interface.parameters))
+        reply.description = Description(interface, bool(component.can_rollback), own_step, loaded_digests())
         reply.description.offers = ["do_steps", "prepare"]
         if isinstance(component, Smooth) and component.can_rollback:
             reply.description.offers.append("slopes")

@@ -277,7 +277,7 @@ def test_standing_workers_of_which_one_is_lost(tmp_path, monkeypatch):
         ({"case.partition": ["process", "proces"]}, r"partition.*'proces' is not a place"),
         (TWO | {"area.west.buses": [2]}, "the areas are given twice"),
         (TWO | {"case.generators_at": "process"}, "each generator runs with its area"),
-        (TWO | {"case.network": "three-machine", "run.integrator": "rk4"}, "in one component"),
+        (TWO | {"case.network": "three-machines", "run.integrator": "rk4"}, "in one component"),
         ({"case.generators_at": "area"}, "there are no areas"),
         (WEST | {"case.generators_at": ["area", "process"]}, "can't be one of several places"),
     ],

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import msgspec
+from msgspec.structs import replace
 
 from cosim.assembly.alone import with_options
 from cosim.assembly.fmus.table import add_table, placed_entry, read_table
@@ -26,7 +26,6 @@ _DEVICE_STEPS = 10
 _EMT_ONLY = "the DLL is made for EMT programs only, so it may expect instantaneous values, where a grid has phasors"
 
 
-@dataclass
 class DllTable(FmuTable):
     survey: Survey
     kind: ClassVar[str] = "DLL"

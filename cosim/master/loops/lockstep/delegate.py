@@ -37,8 +37,8 @@ class Delegate(Component):
         assert isinstance(whole.component, Party)
         self.whole, self.party, self.deferred = whole, whole.component, whole.component.deferred
         self._signals = signals = wiring.signals
-        discrete = np.array([each.discrete for node in wiring.nodes for each in node.component.interface.outputs])
-        self._first = first = sum(len(node.published) for node in wiring.nodes[: wiring.nodes.index(whole)])
+        discrete = np.array([each.discrete for each in wiring.outputs.variables])
+        self._first = first = wiring.outputs.first[whole]
         self._varying = np.zeros(len(signals), dtype=bool)
         """The slots of its own outputs that a step changes."""
         self._varying[first:][: len(whole.published)] = ~discrete[first:][: len(whole.published)]
