@@ -30,6 +30,7 @@ SECTIONS = {
     "flow": ("flow.py", ""),
     "fmus": ("fmus.py", ""),
     "remote": ("remote.py", ""),
+    "partition": ("partition.py {texas}", "--quick"),
     "screening": ("screening.py", ""),
     "realtime": ("realtime.py", "5"),
     "modes": ("modes.py {texas}", ""),
