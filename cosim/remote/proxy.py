@@ -125,7 +125,8 @@ class Proxy(Elsewhere):
         if self._channel.busy:
             with suppress(StepRejectedError):
                 self.wait()
-        self._riding.append(self._call("restore_state"))
+        if not self._riding or self._riding[-1].method != "restore_state":
+            self._riding.append(self._call("restore_state"))
 
     def handle_event(self, t: float) -> bool:
         return self._ask(self._call("handle_event", t)).changed

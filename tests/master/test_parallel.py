@@ -49,6 +49,24 @@ class Refusing(Lag):
         if t > 0.5 and h > 0.015:
             raise ValueError("too long")
 """
+MODELS = """
+from cosim.equations import Model, inport, limit, outport, state
+
+class Plant(Model):
+    u = inport("")
+    y = outport("")
+
+    def equations(self):
+        self.y = state("y", start=0.0)
+        self.y.rate = 1 - self.y - self.u
+
+class Clipped(Model):
+    u = inport("")
+    y = outport("")
+
+    def equations(self):
+        self.y = limit("y", 5 * (self.u - 0.5), 0, 10)
+"""
 
 
 def spread(study, plain=()):
@@ -212,3 +230,14 @@ def test_the_forecast_is_of_high_order_only_where_the_signal_is_smooth():
         misses.append(abs(forecast.at(tick) - values) if tick else values)
         forecast.add(tick, values, smooth=tick > 0)
     assert (np.max(misses[20:], axis=0) < [1e-9, 2e-5]).all()
+
+
+def test_one_that_stood_still_is_heard_when_it_moves_without_an_event(tmp_path):
+    (tmp_path / "models.py").write_text(MODELS)
+    tables = {name: {"python": f"{tmp_path}/models.py:{name}"} for name in ("Plant", "Clipped")}
+    links = [{"from": "Plant.y", "to": "Clipped.u"}, {"from": "Clipped.y", "to": "Plant.u"}]
+    study = {"run": {"stop": 2, "step": 0.01}, "component": tables, "connect": links}
+    many, requests = spread(study)
+    assert many["Clipped.y"][60] == 0 < many["Clipped.y"][80]
+    assert len(requests["Clipped"]) < len(requests["Plant"])
+    assert_agrees(many, cosim.run(study), 1e-7)

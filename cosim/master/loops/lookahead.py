@@ -3,7 +3,8 @@
 Each component takes the next few steps on guessed inputs, all in one request, and none is saved. The loop's linear
 model then corrects the guess of each step. The leading steps that agree, by the test of a single round, are ready:
 the master goes through them as usual, but asks no one. So an event in any of them is found as ever, and only makes
-waste of those behind it.
+waste of those behind it. A component whose outputs stand still, as those of a bypassed device do, is taken to go on
+so in some rounds, and only the next round that asks all can make steps ready.
 """
 
 from math import comb
@@ -14,6 +15,7 @@ import numpy as np
 from cosim.core.elsewhere import chain
 from cosim.core.errors import CosimError, StepRejectedError
 from cosim.core.variables import Array, Indices
+from cosim.master.loops.closure import Block
 from cosim.master.loops.rounds import FAR, Rounds
 from cosim.master.wiring import Node
 
@@ -21,7 +23,8 @@ _STEPS = 8
 _POINTS = 8
 """The most that a new guess is extrapolated from."""
 _MOST_ROUNDS = 8
-"""For one step."""
+"""Of those that ask all, for one step."""
+_ROUNDS_WITHOUT_STILL = 2
 _SLOPE_ERROR = 0.03
 """Slopes are measured anew when they err by this much."""
 _DIFFERENCES = np.array(
@@ -61,11 +64,18 @@ class Lookahead:
 
         `past` has the signals at the latest instants, which are `h` apart, the youngest first.
         """
-        for _ in range(_MOST_ROUNDS):
-            if not (self._ready or self._round(t, h, self._extended(past))):
+        if self._ready:
+            return self._trails[: self._ready]
+        # Just after an event, the first step is wanted soonest.
+        still = self._still() if len(past) > _POINTS else {}
+        agreed = 0
+        for count in range(-_ROUNDS_WITHOUT_STILL if still else 0, _MOST_ROUNDS):
+            left_out = still if count < 0 else {}
+            if (found := self._round(t, h, self._extended(past, agreed + _STEPS), left_out)) is None:
                 break
-            if self._ready:
-                return self._trails[: self._ready]
+            if (agreed := found) and not left_out:
+                self._ready = agreed
+                return self._trails[:agreed]
         self.clear()
         return self._trails
 
@@ -108,13 +118,21 @@ class Lookahead:
         self._ready = max(self._ready - count, 0)
 
     def clear(self) -> None:
-        self.advance(_STEPS)
+        self.advance(len(self._guesses))
 
-    def _extended(self, past: Array) -> Array:
+    def _still(self) -> dict[Block, Array]:
+        """Those whose signals stood still in the last round, with a row of their trails. None if that is all."""
+        if len(self._trails) < 2:
+            return {}
+        moving = (self._trails != self._trails[0]).any(0).take(self._outputs).tolist()
+        still = [block for block in self._blocks if True not in moving[block.rows]]
+        return {block: self._trails[:1, self.shares[block.node]] for block in still if True in moving}
+
+    def _extended(self, past: Array, length: int) -> Array:
         """Each signal is extrapolated to the order whose differences were least, so that noise is not magnified."""
-        if len(self._guesses) == _STEPS:
+        if len(self._guesses) >= length:
             return self._guesses
-        rows = np.zeros((_POINTS + 2 + _STEPS, past.shape[1]))
+        rows = np.zeros((_POINTS + 2 + length, past.shape[1]))
         known, end = min(len(past), _POINTS + 2), _POINTS + 2
         rows[end - known : end] = past[known - 1 :: -1]
         rows[end : end + len(self._guesses)] = self._guesses
@@ -125,16 +143,16 @@ class Lookahead:
             np.add.reduce(weights * rows[index - _POINTS : index], 0, None, rows[index])
         return rows[end:]
 
-    def _round(self, t: float, h: float, guesses: Array) -> bool:
-        """False if there is no use in another."""
+    def _round(self, t: float, h: float, guesses: Array, left_out: dict[Block, Array]) -> int | None:
+        """How many leading steps agree, or None if there is no use in another round."""
         rounds = self._rounds
         closure, tolerance, reads = rounds.closure, rounds.tolerance, rounds.closure.reads
         fed = rounds.signals.take(self._sources)[None].repeat(len(guesses), 0)
         fed[:, self._inputs] = guesses.take(reads, 1)
         try:
-            trails = self._chains(t, h, fed)
+            trails = self._chains(t, h, fed, left_out)
         except StepRejectedError:
-            return False
+            return None
         answers = trails.take(self._outputs, 1)
         # Neither a wild guess nor a wild answer loosens the tolerance.
         size = 1 + np.minimum(abs(answers), abs(guesses))
@@ -148,7 +166,6 @@ class Lookahead:
         # A guess that is far off is dropped, with all behind it.
         errors = worst.tolist()
         sound = [*(error < FAR for error in errors), False].index(False)
-        self._ready = [*(error <= tolerance for error in errors[:sound]), False].index(False)
         if sound and len(self._tried):
             # The first step starts from the same state as last time, so only the slopes explain how it moved.
             change, moved = guesses[0] - self._tried[0], answers[0] - self._trails[0].take(self._outputs)
@@ -156,16 +173,18 @@ class Lookahead:
             closure.review(change.take(reads), moved, size[0], slight)
         self._guesses, self._tried = answers[:sound] + corrections[:sound], guesses[:sound]
         self._fed, self._trails = fed[:sound], trails[:sound]
-        return sound > 0
+        return [*(error <= tolerance for error in errors[:sound]), False].index(False) if sound else None
 
-    def _chains(self, t: float, h: float, fed: Array) -> Array:
+    def _chains(self, t: float, h: float, fed: Array, left_out: dict[Block, Array]) -> Array:
         """It applies the connections' gains and offsets to `fed`."""
-        rounds, trails = self._rounds, []
+        rounds = self._rounds
+        trails = {block: row.repeat(len(fed), 0) for block, row in left_out.items()}
+        asked = [block for block in self._blocks if block not in left_out]
         rounds.sweep.undo()
         rounds.sweep.count += 1
         rounds.sweep.trial_pending = True
         try:
-            for block in self._blocks:
+            for block in asked:
                 node = block.node
                 rows = fed[:, self._feeds[node]]
                 if node.conversion:
@@ -177,18 +196,18 @@ class Lookahead:
                 if block.proxy:
                     block.proxy.do_steps(t, h, rows)
                 else:
-                    trails.append(chain(node.component, t, h, rows, node.feeds_lazily))
-            # Those elsewhere come first in the rows. The last to be asked is awaited first, to be woken only once.
-            for block in reversed(self._blocks):
+                    trails[block] = chain(node.component, t, h, rows, node.feeds_lazily)
+            # The last to be asked is awaited first, so that the master is mostly woken only once.
+            for block in reversed(asked):
                 node = block.node
                 if block.proxy:
                     block.proxy.wait()
-                    trails.insert(0, block.proxy.trail)
+                    trails[block] = block.proxy.trail
         except CosimError as error:
             rounds.drain()
             raise node.blame(error) from error.__cause__
         rounds.closure.collect()
-        return np.concatenate(trails, 1)
+        return np.concatenate([trails[block] for block in self._blocks], 1)
 
     def save(self) -> tuple[Any, ...]:
         return self._guesses, self._tried, self._fed, self._trails, self._ready
