@@ -6,7 +6,7 @@ run has waited for it, and a system that was built only to be checked or started
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
@@ -15,10 +15,12 @@ import numpy as np
 from cosim.core.bridge_model import BridgeModel
 from cosim.core.component import Component
 from cosim.core.errors import CosimError, InputError, RunError
+from cosim.core.interrupts import begin_the_end
 from cosim.core.time import Ticks, to_seconds, to_ticks
 from cosim.core.variables import Array, Interface, Variable
 from cosim.realtime.bridge_keys import BridgeKeys, read_keys
 from cosim.realtime.counts import COUNTS, FAULTS, TIMED_OUT, Count
+from cosim.realtime.delivery import Delivery, as_message
 from cosim.realtime.number_types import NumberType, fit
 from cosim.realtime.recording import Recording, Replay
 
@@ -59,7 +61,7 @@ class Bridge(Component, BridgeModel):
         self._period = to_ticks(keys.period or 0.0)
         self._due: Ticks = 0
         self._heard: Ticks | None = None
-        self._stepped = self._started = self._gave_up = False
+        self._stepped = self._started = self._gave_up = self._left = False
         self._closing = ExitStack()
         self._recording: Recording | None = None
         self._replay = Replay(Path(keys.replay), self._columns) if keys.replay else None
@@ -80,12 +82,27 @@ class Bridge(Component, BridgeModel):
         """The samples that came since the last call, oldest first."""
         return ()
 
+    def deliver(self, t: float, values: Array) -> Delivery:
+        """Send the safe values as the last sample, and find out what became of them. An error is a failure."""
+        self.transmit(t, values)
+        return Delivery("sent", "the protocol has no acknowledgement")
+
     def close(self) -> None:
-        """Release what `open` took, even if it failed halfway. The safe values have just been transmitted."""
+        """Release what `open` took, even if it failed halfway, or if another thread is still in `deliver`."""
+
+    def leave_safe(self) -> None:
+        """End the exchanges with the safe values, and log what became of them. Only the first call does anything."""
+        begin_the_end()
+        left, self._left = self._left, True
+        if not left and self._keys.has_safe_values:
+            self.messages.append(as_message(self._deliver_safe()))
 
     @property
     def timed_out(self) -> bool:
         return bool(self._latest[self._place[TIMED_OUT]])
+
+    def total(self, kind: Count) -> int:
+        return int(self._latest[self._place[kind]])
 
     def give_up(self) -> None:
         """Time out in this exchange: for a protocol that has waited for its peer, or knows that it is gone."""
@@ -93,7 +110,7 @@ class Bridge(Component, BridgeModel):
 
     def count(self, kind: Count, detail: str = "", number: int = 1) -> None:
         """Of a fault, the 1st, 10th, 100th and so on are logged."""
-        before = self._total(kind)
+        before = self.total(kind)
         self._latest[self._place[kind]] = total = before + number
         if kind in FAULTS and _passes_power_of_ten(before, total):
             self.log(f"{COUNTS[kind]}: {total} so far" + (f" ({detail})" if detail else ""), warning=True)
@@ -114,7 +131,7 @@ class Bridge(Component, BridgeModel):
         """The outputs change only in an exchange."""
 
     def do_step(self, t: float, h: float) -> None:
-        if self._stepped:
+        if self._stepped or self._left:
             return
         self._stepped, now = True, to_ticks(t)
         if self._keys.offline or now + _SAME_INSTANT < self._due:
@@ -152,10 +169,8 @@ class Bridge(Component, BridgeModel):
         raise InputError("a bridge's peer can't go back to a checkpoint", remedy="Run without checkpoints.")
 
     def terminate(self) -> None:
-        self._closing.close()
-
-    def _total(self, kind: Count) -> int:
-        return int(self._latest[self._place[kind]])
+        with self._closing:
+            self.leave_safe()
 
     def _start(self) -> None:
         self._started = True
@@ -170,7 +185,6 @@ class Bridge(Component, BridgeModel):
         except OSError as error:
             remedy = "Check its addresses, and that no other program has the port."
             raise RunError(f"the bridge can't be opened ({error.strerror or error})", remedy=remedy) from error
-        self._closing.callback(self._send_safe)
 
     def _send(self, now: Ticks) -> None:
         self._last_sent = self._accepted.copy()
@@ -181,14 +195,18 @@ class Bridge(Component, BridgeModel):
         else:
             self.count_sent()
 
-    def _send_safe(self) -> None:
-        items = self._keys.send
-        if self._last_sent is None or all(each.safe is None for each in items):
-            return
-        values = [last if each.safe is None else each.safe for each, last in zip(items, self._last_sent, strict=True)]
+    def _deliver_safe(self) -> Delivery:
+        if self._last_sent is None:
+            return Delivery("needless", "the bridge had sent nothing")
+        pairs = zip(self._keys.send, self._last_sent, strict=True)
+        values = np.array([last if each.safe is None else each.safe for each, last in pairs])
         # The run is over, and a peer that is gone must not hide why.
-        with suppress(OSError, CosimError):
-            self.transmit(to_seconds(self._due), self._scaled(np.array(values)))
+        try:
+            return self.deliver(to_seconds(self._due), self._scaled(values))
+        except OSError as error:
+            return Delivery("failed", str(error.strerror or error))
+        except CosimError as error:
+            return Delivery("failed", error.problem)
 
     def _scaled(self, values: Array) -> Array:
         return values * self._send_scale + self._send_offset
@@ -222,7 +240,7 @@ class Bridge(Component, BridgeModel):
         return True
 
     def _time_out(self) -> None:
-        if self._keys.if_absent and not self._total("received"):
+        if self._keys.if_absent and not self.total("received"):
             raise RunError("no valid sample has come from the bridge's peer", remedy=self._keys.if_absent)
         self._received[:] = [each.safe for each in self._keys.receive]
         self._latest[self._place[TIMED_OUT]] = 1
@@ -230,7 +248,7 @@ class Bridge(Component, BridgeModel):
 
     def _recover(self) -> None:
         self._latest[self._place[TIMED_OUT]] = 0
-        outages = self._total("timeouts")
+        outages = self.total("timeouts")
         if _passes_power_of_ten(outages - 1, outages):
             self.log("the peer is back")
 

@@ -87,6 +87,15 @@ class BridgeKeys(ExchangeKeys, kw_only=True):
         for received in self.receive:
             _check_item("receive", received.name, received, taken)
 
+    @property
+    def has_safe_values(self) -> bool:
+        return self.live and any(each.safe is not None for each in self.send)
+
+    @property
+    def longest_delivery(self) -> float:
+        """The seconds that it may take to finish an exchange that is under way, and to deliver the safe values."""
+        return 1.0
+
 
 KeysT = TypeVar("KeysT", bound=msgspec.Struct)
 

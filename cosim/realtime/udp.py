@@ -11,6 +11,7 @@ from cosim.core.errors import InputError, RunError
 from cosim.core.variables import Array
 from cosim.realtime.bridge import Bridge, Sample
 from cosim.realtime.bridge_keys import LOOPBACK, BridgeKeys, Received, Sent, check_host, ip_address
+from cosim.realtime.delivery import Delivery
 from cosim.realtime.number_types import STRUCT_CODES, NumberType
 
 _LARGEST = 65507
@@ -19,6 +20,8 @@ _MOST_AT_ONCE = 1000
 """Packets read in one exchange, so that a flood can't hold up the step."""
 _LONGEST_WAIT = 1e6
 """Seconds. A socket takes no time-out that is much longer, or endless."""
+_LAST_WAIT = 0.25
+"""Seconds in which the safe values may be answered or refused."""
 
 
 class UdpSent(Sent, kw_only=True):
@@ -40,6 +43,11 @@ class UdpKeys(BridgeKeys, kw_only=True):
     lockstep: bool = False
     send: Sequence[UdpSent] = ()
     receive: Sequence[UdpReceived] = ()
+
+    @property
+    def longest_delivery(self) -> float:
+        # A peer that is under a debugger isn't waited for.
+        return _LAST_WAIT + (min(self.timeout, 5.0) if self.lockstep else 0.0)
 
 
 class Udp(Bridge):
@@ -96,9 +104,35 @@ class Udp(Bridge):
             # Without numbers, only the order tells an old answer from the one to come.
             for _ in self._packets(0.0):
                 self._late()
+        self._socket.sendto(self._next_packet(values), self._peer)
+
+    def deliver(self, t: float, values: Array) -> Delivery:
+        """One packet, as for any sample. Only an answer that echoes its number proves that it came."""
+        assert self._socket
+        # A socket hears that no one has the peer's port only if it is connected.
+        self._socket.connect(self._peer)
+        self._socket.settimeout(_LAST_WAIT)
+        self._socket.send(self._next_packet(values))
+        numbered, deadline = self._keys.lockstep and self._keys.sequence, monotonic() + _LAST_WAIT
+        heard = not self._keys.receive or bool(self.total("received") and not self.timed_out)
+        while (left := deadline - monotonic()) > 0:
+            self._socket.settimeout(left)
+            try:
+                packet = self._socket.recv(2**16)
+            except TimeoutError:
+                break
+            except ConnectionError:
+                return Delivery("failed", f"no one listens at {self._keys.peer}")
+            if numbered and len(packet) == self._in.size and self._in.unpack(packet)[0] == self._number:
+                return Delivery("confirmed", "the peer answered their packet")
+        if not heard:
+            return Delivery("failed", "they were sent, but the peer was silent, so the link may be lost")
+        return Delivery("sent", "UDP has no acknowledgement")
+
+    def _next_packet(self, values: Array) -> bytes:
         self._number = (self._number + 1) % self._modulus
         head = [self._number] if self._keys.sequence else []
-        self._socket.sendto(self._out.pack(*head, *self.fitted(values, self._types)), self._peer)
+        return self._out.pack(*head, *self.fitted(values, self._types))
 
     def poll(self) -> Iterator[Sample]:
         if not self._keys.receive:

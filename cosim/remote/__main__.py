@@ -11,6 +11,7 @@ import msgspec
 import zmq
 
 from cosim.core import last_words
+from cosim.core.interrupts import interrupt_unless_ending
 from cosim.remote.guest import host
 from cosim.remote.process import GRACE_SECONDS, Invitation
 from cosim.remote.protocol import MAX_MESSAGE_BYTES
@@ -58,6 +59,10 @@ def _end_with_master(lifeline: BinaryIO, context: zmq.Context[zmq.Socket[bytes]]
     last_resort = threading.Timer(GRACE_SECONDS, _give_up, [scratch])
     last_resort.daemon = True
     last_resort.start()
+    # A bridge that waits for its peer has yet to send its safe values.
+    nudge = threading.Timer(GRACE_SECONDS / 2, interrupt_unless_ending)
+    nudge.daemon = True
+    nudge.start()
     context.term()
 
 

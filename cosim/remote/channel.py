@@ -80,6 +80,14 @@ class Channel:
                 self.busy = False
                 return protocol.decode(frame, Reply)
 
+    def wait_alone(self, seconds: float) -> None:
+        """Return when a reply can be received. Only this worker's loss ends the wait early, and it is left alive."""
+        for _ in range(max(math.ceil(1000 * seconds / _CHECK_EVERY_MS), 1)):
+            if not self._socket.closed and self._socket.poll(_CHECK_EVERY_MS):
+                return
+            self._check_not_lost()
+        raise RunError(f"{self._title} gave no answer in time")
+
     def check_in_turn(self) -> None:
         """Replies have no numbers, so after one too many each would be taken for that of a later request."""
         if not (self.busy or self._socket.closed) and self._socket.poll(0):

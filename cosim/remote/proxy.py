@@ -7,7 +7,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from cosim.core.component import Component
-from cosim.core.errors import RunError, StepRejectedError
+from cosim.core.errors import CosimError, RunError, StepRejectedError
 from cosim.core.python_slips import ELSEWHERE, differs
 from cosim.core.variables import Array
 from cosim.remote import protocol
@@ -41,6 +41,9 @@ class Proxy(Component):
         self._riding: list[Call] = []
         self._holds_messages = False
         self._terminated = False
+        self._last_replies = 0
+        """How many may still come, after `start_terminating`."""
+        self._last_failure: CosimError | None = None
         self._trial: Call | None = None
         """The last call, if that was a trial step."""
         self._take(reply)
@@ -112,6 +115,29 @@ class Proxy(Component):
                 self._ask(self._call("terminate"))
         finally:
             self._terminated = True
+        failure, self._last_failure = self._last_failure, None
+        if failure:
+            raise failure
+
+    def start_terminating(self) -> None:
+        """Ask it to terminate even behind a request that is unanswered. `hear_last_reply` takes what comes."""
+        channel = self._channel
+        self._terminated, self._last_replies, channel.fellows = True, 1 + channel.busy, []
+        if not channel.lost:
+            channel.send(Request(VERSION, [self._call("terminate")]))
+
+    def hear_last_reply(self, seconds: float) -> bool:
+        """Take the messages of one more reply, or say that there is none. `terminate` raises the last one's failure."""
+        if not self._last_replies:
+            return False
+        self._channel.wait_alone(seconds)
+        reply = self._channel.receive()
+        self._last_replies -= 1
+        self._channel.busy = bool(self._last_replies)
+        self.messages.extend(reply.messages)
+        if reply.failure and not self._last_replies:
+            self._last_failure = reply.failure.error()
+        return True
 
     def _call(self, method: Method, t: float = 0.0) -> Call:
         self._trial = None

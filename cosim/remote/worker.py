@@ -1,12 +1,16 @@
 """The worker's side: one component, driven by requests."""
 
 import math
+import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 
 import zmq
 
+from cosim.core.bridge_model import BridgeModel
 from cosim.core.component import Component
 from cosim.core.errors import CosimError, RunError
+from cosim.core.interrupts import OrderlyEnd
 from cosim.core.registry import Blueprint
 from cosim.remote import protocol
 from cosim.remote.copies import loaded_digests
@@ -20,7 +24,7 @@ class Session:
 
     def __init__(self, admit: Callable[[Blueprint, bytes], Blueprint] | None = None) -> None:
         """`admit` gives what to build for a blueprint and an FMU's bytes, or refuses."""
-        self._admit = admit
+        self._admit, self._closing = admit, ExitStack()
         self._component: Component | None = None
         self._has_lazy_outputs = False
         self._input_bytes: memoryview | None = None
@@ -41,8 +45,12 @@ class Session:
             return protocol.encode(Reply(VERSION, failure=reply.failure))
 
     def close(self) -> None:
-        if self._component is not None:
-            self._component.terminate()
+        with self._closing:
+            if self._component is not None:
+                self._component.terminate()
+            # No master is left to hear what became of the safe values.
+            for message in self._component.messages if isinstance(self._component, BridgeModel) else ():
+                print("Warning:" if message.warning else "Note:", message.text, file=sys.stderr)
 
     def _build(self, blueprint: Blueprint, fmu: bytes) -> Reply:
         if self._component is not None:
@@ -50,6 +58,8 @@ class Session:
         if self._admit:
             blueprint = self._admit(blueprint, fmu)
         component = self._component = blueprint.build()
+        if isinstance(component, BridgeModel):
+            self._closing.enter_context(OrderlyEnd())
         self._input_bytes = protocol.byte_view(component.inputs)
         self._has_lazy_outputs = any(variable.lazy for variable in component.interface.outputs)
         reply = self._report(component)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cosim.core.errors import InputError
 from cosim.core.text import read_text
+from cosim.realtime.delivery import Delivery
 from cosim.realtime.pacing import Timing
 
 from .folder import write_whole
@@ -149,6 +150,8 @@ class Summary(msgspec.Struct, kw_only=True):
     realtime: Timing | None = None
     """How it kept time, if it was paced."""
     envelope: Envelope | None = None
+    safe_values: dict[str, Delivery] = {}
+    """What became of them, for each bridge that sends any. The verdict opens with those that failed."""
 
 
 class _Version(msgspec.Struct):

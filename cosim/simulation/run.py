@@ -6,7 +6,9 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 from cosim.core.errors import CosimError, InputError, RunError
+from cosim.core.interrupts import OrderlyEnd
 from cosim.core.paths import user_path
+from cosim.realtime.delivery import alarm
 from cosim.realtime.pacing import Overrun
 from cosim.results import Result
 from cosim.results.live import LivePage
@@ -51,7 +53,7 @@ def run(
     checkpoints = Checkpoints(scenario, folder)
     if resume:
         checkpoints.read()
-    with served(watch) as page, ExitStack() as components:
+    with served(watch) as page, ExitStack() as signals, ExitStack() as components:
         distrusted: list[str] = []
 
         def start() -> Simulation:
@@ -63,6 +65,8 @@ def run(
                 first_release=checkpoints.first_release,
             )
             components.enter_context(simulation)
+            if simulation.plan.bridges:
+                signals.enter_context(OrderlyEnd())
             checkpoints.begin(simulation)
             return simulation
 
@@ -105,8 +109,10 @@ def with_pacing(scenario: Scenario, realtime: bool | None, speed: float | None, 
 
 
 def _finish(stepping: Stepping, components: ExitStack, error: BaseException | None = None) -> Result:
-    """Components end first: hardware must not wait for its safe values while a long report is drawn."""
+    """Components end first: hardware must not wait while a long report is drawn."""
     summary = stepping.conclude(error)
+    if error and (danger := alarm(summary.safe_values)):
+        _add_advice(error, danger)
     try:
         # A component that fails to end must not hide the error that ended the run.
         with suppress(*([CosimError] if error else [])):

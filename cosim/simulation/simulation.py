@@ -28,6 +28,7 @@ from cosim.master.subsystem import grouped
 from cosim.master.wiring import Wiring
 from cosim.plan.entry import Entry
 from cosim.plan.first_release import note_corrections, resumption_warnings
+from cosim.realtime.delivery import Delivery
 from cosim.results import ComponentInfo, Event, Link, SolverCounts
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.bridges import bridge_events, record_bridges
@@ -69,6 +70,7 @@ class Simulation:
         """
         self.scenario = scenario
         self._dropped = self._dropped_warnings = 0
+        self.safe_values: dict[str, Delivery] = {}
         settings = scenario.document.run
         team = Team(settings.threads, alone=not settings.paced)
         self.plan = plan = assemble(scenario.document, scenario.origin, processes=processes)
@@ -136,6 +138,13 @@ class Simulation:
         # A component that fails to end must not hide the error that ended the run.
         with suppress(*([CosimError] if error else [])):
             self._stack.close()
+
+    def leave_safe(self) -> None:
+        """Have the bridges deliver their safe values, and keep what became of them. They send nothing after it."""
+        if self.plan.bridges:
+            from cosim.simulation.safe_values import deliver_safe_values
+
+            self.safe_values = deliver_safe_values(self.plan, {each.name: each.component for each in self._members})
 
     def _build(self, stack: ExitStack) -> dict[str, Component]:
         entries = self.plan.entries

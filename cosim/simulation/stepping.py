@@ -1,5 +1,6 @@
 """Driving a simulation to its end, flat out or paced, and showing its rows to all who want them."""
 
+import logging
 import math
 import signal
 import threading
@@ -10,7 +11,9 @@ from time import perf_counter
 from typing import TypeAlias
 
 from cosim.core.errors import RunError
+from cosim.core.interrupts import raises_interrupt
 from cosim.master.saved import at_rest
+from cosim.realtime.delivery import alarm
 from cosim.realtime.pacing import Pacer, undisturbed
 from cosim.results import Recorder, Summary
 from cosim.results.live import LivePage
@@ -105,6 +108,10 @@ class Stepping:
         # A paced run writes in time that it would otherwise spend waiting.
         writing = 0.0 if self._pacer else self.recorder.writing_seconds + self._checkpoints.saving_seconds
         seconds = perf_counter() - self._started - writing
+        self._simulation.leave_safe()
+        # At once and on the terminal, whatever becomes of the results and whoever reads them.
+        if danger := alarm(self._simulation.safe_values):
+            logging.getLogger("cosim").error("DANGER: %s", danger)
         summary = summarise(self._simulation, self.recorder, self._pacer, seconds, error)
         if self._feed:
             self._feed.finish(summary)
@@ -115,7 +122,7 @@ class Stepping:
 def _ctrl_c() -> Iterator[threading.Event]:
     """The first Ctrl-C only sets the event. A second interrupts as usual, in case a step hangs."""
     pressed, usual = threading.Event(), signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or usual is not signal.default_int_handler:
+    if threading.current_thread() is not threading.main_thread() or not raises_interrupt(signal.SIGINT):
         yield pressed
         return
 

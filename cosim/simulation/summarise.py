@@ -6,6 +6,7 @@ from typing import Literal
 
 from cosim.assessment.findings import Doubt
 from cosim.core.errors import RunError
+from cosim.realtime.delivery import alarm
 from cosim.realtime.pacing import Pacer
 from cosim.results import Event, Recorder, Summary
 from cosim.simulation.devices import coupling_errors, ringing_events, with_coupling
@@ -50,7 +51,7 @@ def summarise(
         scenario=simulation.scenario.name,
         status=status,
         stable=found.stable if found else None,
-        verdict=verdict,
+        verdict=f"{alarm(simulation.safe_values)} {verdict}".lstrip(),
         instability=found.instability if found else None,
         in_step=found.meets("synchronism") if found else None,
         doubt=found.doubt if found else "",
@@ -69,4 +70,5 @@ def summarise(
         inertia=simulation.plan.inertia,
         realtime=pacer.timing() if pacer else None,
         envelope=judge.extremes.envelope(end) if judge else None,
+        safe_values=simulation.safe_values,
     )

@@ -103,6 +103,7 @@ def test_signals_go_both_ways_on_the_federations_time(tmp_path, port):
     assert "no federate publishes 'peer/typo'" in log(result)
     assert "publishes 'peer/order'" not in log(result)
     assert "--realtime" not in log(result)
+    assert result.summary.safe_values["link"].outcome == "sent"
 
 
 def test_a_dead_peer_leads_to_the_safe_values(tmp_path, port):
@@ -111,6 +112,7 @@ def test_a_dead_peer_leads_to_the_safe_values(tmp_path, port):
     assert result["link.order"].max() >= 3
     assert result["link.order"][-1] == -1
     assert "was not granted within 0.5 s" in log(result)
+    assert "NOT delivered (the federation was lost)" in result.summary.verdict
 
 
 @pytest.mark.slow
@@ -119,6 +121,27 @@ def test_a_dead_broker_leads_to_the_safe_values(tmp_path, port):
         result = run(tmp_path, port, "wait = 0.5", progress=lambda done: done > 0 and hub.kill())
     assert result["link.order"][-1] == -1
     assert "left the federation" in log(result)
+
+
+@pytest.mark.slow
+def test_a_broker_that_dies_after_the_last_exchange_is_not_taken_to_have_the_safe_values(tmp_path, port):
+    with broker(port) as hub, peer(port):
+        result = run(tmp_path, port, "wait = 0.5", observer=lambda t, _: t > 0.095 and (hub.kill(), hub.wait()))
+    assert "left the federation" not in log(result)
+    assert result.summary.safe_values["link"].outcome == "failed"
+
+
+@pytest.mark.slow
+def test_ctrl_c_publishes_the_safe_values(tmp_path, port):
+    def interrupt(t, _):
+        if t > 0.045:
+            raise KeyboardInterrupt
+
+    with broker(port), peer(port) as other:
+        with pytest.raises(KeyboardInterrupt):
+            run(tmp_path, port, observer=interrupt, out=tmp_path / "out")
+        assert other.communicate(timeout=20)[0].split()[-1] == "-70.0"
+    assert '"outcome": "sent"' in (tmp_path / "out" / "summary.json").read_text()
 
 
 @pytest.mark.slow

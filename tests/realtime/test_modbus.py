@@ -203,6 +203,64 @@ def test_server_answers_as_the_specification_says(port):
         assert (bench["order"], bench["malformed"]) == (0x000A0102, 7)
 
 
+# Each would write 77 to register 1 or set coil 0, if only a part of it were heeded.
+REFUSED = [
+    ("17 0063 0001 0001 0001 02 004D", 2),
+    ("17 006B 0002 0001 0001 02 004D", 2),
+    ("17 006B 007E 0001 0001 02 004D", 3),
+    ("17 006B 0001 0001 0002 04 004D 004D", 2),
+    ("17 006B 0001 0001 0001 02 004D 00", 3),
+    ("10 0001 0002 04 004D 004D", 2),
+    ("10 0000 0002 04 004D 004D", 2),
+    ("10 0001 0001 04 004D 004D", 3),
+    ("0F 0000 0002 01 03", 2),
+    ("0F 0000 0001 02 01 00", 3),
+    ("05 0000 0001", 3),
+    ("05 0001 FF00", 2),
+    ("06 0002 004D", 2),
+    ("06 006B 004D", 2),
+    ("16 0002 0000 004D", 2),
+    ("16 006B 0000 004D", 2),
+    ("16 0063 0000 004D", 2),
+]
+
+
+def test_a_refused_request_changes_nothing(port):
+    receive = [
+        {"name": "order", "address": 1, "type": "uint16"},
+        {"name": "wide", "address": 2, "type": "uint32"},
+        {"name": "on", "address": 0, "area": "coil"},
+    ]
+    with (
+        ours(ModbusServer, port, [555], send=SPECIFIED_MAP["send"][:1], receive=receive, wait=0.01) as bench,
+        socket.create_connection((HOST, port), 5) as raw,
+    ):
+
+        def ask(request):
+            raw.sendall(framed(bytes.fromhex(request)))
+            reply = next_frame(raw)[2]
+            bench.step()
+            return reply
+
+        for count, (request, code) in enumerate(REFUSED, 1):
+            assert ask(request) == bytes([int(request[:2], 16) | 0x80, code]), request
+            assert (ask("03 0001 0003")[2:], ask("01 0000 0001")[2:]) == (bytes(6), bytes(1)), request
+            assert [bench[name] for name in ("order", "wide", "on", "received", "malformed")] == [0, 0, 0, 0, count]
+        # The specification's section 6.17: the write comes before the read.
+        assert ask("17 0001 0001 0001 0001 02 004D") == bytes.fromhex("17 02 004D")
+        assert (bench["order"], bench["received"]) == (77, 1)
+
+
+def test_a_refused_request_does_not_count_as_a_read_of_the_safe_values(port):
+    with ours(ModbusServer, port, [1], send=SPEED, wait=0.3) as bench, their_client(port) as client:
+        ending = threading.Thread(target=bench.bridge.terminate)
+        ending.start()
+        time.sleep(0.05)
+        assert client.mask_write_register(address=10).exception_code == 2
+        ending.join()
+    assert "not delivered: no client read holding 10" in str(bench.bridge.messages)
+
+
 def test_server_survives_damaged_requests(port, caplog):
     with ours(ModbusServer, port, [555, 0, 100], **SPECIFIED_MAP) as bench:
         for seed in range(300):

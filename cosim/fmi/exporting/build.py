@@ -14,6 +14,7 @@ from cosim.fmi.binaries import standard_headers
 # No fused arithmetic, so that every platform gets the same numbers.
 _FLAGS = ("-O1", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-w")
 _UNPREFIXED = ("-DFMI2_OVERRIDE_FUNCTION_PREFIX", "-DFMI3_OVERRIDE_FUNCTION_PREFIX")
+_MOST_MINUTES = 60
 _ZIG_REMEDY = "pip install 'gridcosim[ziglang]'"
 _SYSTEMS = {"linux": ("linux-gnu.2.17", ".so"), "windows": ("windows-gnu", ".dll"), "darwin": ("macos", ".dylib")}
 _PLATFORMS = [f"{machine}-{system}" for system in _SYSTEMS for machine in ("x86_64", "aarch64")]
@@ -30,7 +31,12 @@ class Target:
         library = source.with_name(identifier + self.suffix)
         command = [*self.command, *_FLAGS, *_UNPREFIXED, f"-I{standard_headers()}"]
         command += ["-o", library.name, source.name, "-lm"]
-        done = subprocess.run(command, cwd=source.parent, capture_output=True, text=True, errors="replace")
+        try:
+            done = subprocess.run(
+                command, cwd=source.parent, input="", capture_output=True, errors="replace", timeout=60 * _MOST_MINUTES
+            )
+        except subprocess.TimeoutExpired:
+            done = subprocess.CompletedProcess(command, 1, "", f"it had not ended after {_MOST_MINUTES} minutes")
         if done.returncode or not library.is_file():
             raise RunError(
                 f"the C compiler failed for {self.folder}: {done.stderr.strip()[-1000:] or 'it gave no reason'}",

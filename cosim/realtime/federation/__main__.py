@@ -3,12 +3,22 @@
 import math
 import os
 import queue
+import signal
 import sys
 import threading
 import time
 from typing import IO
 
-from cosim.realtime.federation.messages import FAREWELL_SECONDS, Advance, Answer, Membership, PipeMessage, read, write
+from cosim.realtime.federation.messages import (
+    FAREWELL_SECONDS,
+    Advance,
+    Answer,
+    Flush,
+    Membership,
+    PipeMessage,
+    read,
+    write,
+)
 
 # What HELICS gives for a publication that is no number: its marks of an invalid double and an invalid integer.
 _NO_NUMBER = (-1e49, -(2.0**63))
@@ -17,6 +27,8 @@ _NO_NUMBER = (-1e49, -(2.0**63))
 def _main() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # HELICS logs to standard output
+    # A service manager sends this to every process at once, and the run has yet to publish its safe values.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     import helics
 
     orders: queue.SimpleQueue[PipeMessage | None] = queue.SimpleQueue()
@@ -54,7 +66,14 @@ def _take_part(membership: Membership, orders: "queue.SimpleQueue[PipeMessage | 
     sources = [inlet.option[helics.HELICS_HANDLE_OPTION_CONNECTIONS] for inlet in inlets]
     write(answers, Answer(unmatched=[index for index, count in enumerate(sources) if not count]))
     granted = 0.0
-    while isinstance(order := orders.get(), Advance):
+    while isinstance(order := orders.get(), Advance | Flush):
+        if isinstance(order, Flush):
+            # This query keeps its place behind the publications, on its way through the broker to every federate.
+            query = helics.helicsCreateQuery("root", "global_flush")
+            reply = helics.helicsQueryExecute(query, federate)
+            flushed = isinstance(reply, dict) and "error" not in reply
+            write(answers, Answer(flushed=flushed, failure="" if flushed else "the broker did not take them"))
+            continue
         if order.t > granted:
             granted = federate.request_time(order.t)
         news = [_number(inlet.double) if inlet.is_updated() else None for inlet in inlets]

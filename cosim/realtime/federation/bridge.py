@@ -9,6 +9,7 @@ from cosim.core.errors import InputError, RunError
 from cosim.core.variables import Array
 from cosim.realtime.bridge import Bridge, Sample
 from cosim.realtime.bridge_keys import LOOPBACK, BridgeKeys, Port, Received, Seconds, Sent
+from cosim.realtime.delivery import Delivery
 from cosim.realtime.extras import require
 from cosim.realtime.federation.federate import Federate
 from cosim.realtime.federation.messages import Membership
@@ -35,6 +36,10 @@ class HelicsKeys(BridgeKeys, kw_only=True):
     host: _Host = LOOPBACK
     join_wait: _Wait = 30.0
     wait: _Wait = 10.0
+
+    @property
+    def longest_delivery(self) -> float:
+        return 3 * self.wait
 
 
 class Helics(Bridge):
@@ -82,6 +87,13 @@ class Helics(Bridge):
             self.close()
             self.give_up()
             raise ConnectionError("the federation is lost") from None
+
+    def deliver(self, t: float, values: Array) -> Delivery:
+        if not (federate := self._federate):
+            raise ConnectionError("the federation was lost")
+        federate.advance(t, values.tolist(), self._keys.wait)
+        federate.flush(self._keys.wait)
+        return Delivery("sent", "the broker passed them on, but HELICS can't tell whether a federate reads them")
 
     def poll(self) -> list[Sample]:
         news, self._news = self._news, []

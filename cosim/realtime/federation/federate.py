@@ -11,13 +11,13 @@ import threading
 from contextlib import suppress
 
 from cosim.core.errors import RunError
-from cosim.realtime.federation.messages import FAREWELL_SECONDS, Advance, Answer, Membership, read, write
+from cosim.realtime.federation.messages import FAREWELL_SECONDS, Advance, Answer, Flush, Membership, read, write
 
 _LOAD_SECONDS = 60.0
 
 
 class Federate:
-    """`join` and `advance` raise `RunError` if HELICS fails, or doesn't answer within `wait` seconds."""
+    """Its calls raise `RunError` if HELICS fails, or doesn't answer within `wait` seconds."""
 
     def __init__(self) -> None:
         self._process = subprocess.Popen(
@@ -47,6 +47,13 @@ class Federate:
         self._tell(Advance(t, values))
         return self._answer(wait, f"the time {t:g} s was not granted").news
 
+    def flush(self, wait: float) -> None:
+        """Return once the broker has passed on all that was published."""
+        self._tell(Flush())
+        # An exchange that Ctrl-C cut short has left an answer behind.
+        while not self._answer(wait, "the broker did not pass them on").flushed:
+            pass
+
     def close(self) -> None:
         """Leave the federation."""
         with suppress(OSError):
@@ -58,9 +65,9 @@ class Federate:
             self._process.wait()
         self._listener.join()
 
-    def _tell(self, order: Membership | Advance) -> None:
+    def _tell(self, order: Membership | Advance | Flush) -> None:
         # If the process is gone, the next answer says so.
-        with suppress(OSError):
+        with suppress(OSError, ValueError):
             write(self._orders, order)
 
     def _listen(self) -> None:

@@ -28,13 +28,18 @@ class Advance(msgspec.Struct, tag=True):
     values: list[float]
 
 
+class Flush(msgspec.Struct, tag=True):
+    """Answer once the broker has passed on all that was published."""
+
+
 class Answer(msgspec.Struct, tag=True):
     unmatched: list[int] = []
     news: list[float | None] = []
+    flushed: bool = False
     failure: str = ""
 
 
-PipeMessage: TypeAlias = Membership | Advance | Answer
+PipeMessage: TypeAlias = Membership | Advance | Flush | Answer
 _DECODER: msgspec.msgpack.Decoder[PipeMessage] = msgspec.msgpack.Decoder(PipeMessage)
 
 

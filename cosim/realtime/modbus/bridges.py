@@ -4,6 +4,7 @@ from cosim.core.errors import InputError
 from cosim.core.variables import Array
 from cosim.realtime.bridge import Bridge, Sample
 from cosim.realtime.bridge_keys import LOOPBACK, check_host, ip_address
+from cosim.realtime.delivery import Delivery
 from cosim.realtime.extras import require
 from cosim.realtime.modbus.keys import ModbusKeys, ModbusServerKeys
 from cosim.realtime.modbus.link import Link
@@ -23,8 +24,11 @@ class _Modbus(Bridge):
 
     def transmit(self, t: float, values: Array) -> None:
         assert self._link
-        # A bit takes any value, whatever its item's type.
-        self._link.offer(self.fitted(values, ["float64" if each.is_bit else each.type for each in self._outgoing]))
+        self._link.offer(self._on_wire(values))
+
+    def deliver(self, t: float, values: Array) -> Delivery:
+        assert self._link
+        return self._link.deliver(self._on_wire(values))
 
     def poll(self) -> list[Sample]:
         assert self._link
@@ -37,6 +41,10 @@ class _Modbus(Bridge):
             self._link.close()
             self._count_troubles(self._link)
             self._link = None
+
+    def _on_wire(self, values: Array) -> list[float]:
+        # A bit takes any value, whatever its item's type.
+        return self.fitted(values, ["float64" if each.is_bit else each.type for each in self._outgoing])
 
     def _count_troubles(self, link: Link) -> None:
         for _ in range(len(link.troubles)):

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from time import monotonic
 
 from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
@@ -13,6 +14,8 @@ from pymodbus.pdu.register_message import (
     WriteMultipleRegistersRequest,
 )
 
+from cosim.realtime.counts import Count
+from cosim.realtime.delivery import Delivery
 from cosim.realtime.modbus.keys import ModbusKeys
 from cosim.realtime.modbus.link import Link
 from cosim.realtime.modbus.registers import BIT_AREAS, Area, Cell, Register, encode_all, requests
@@ -44,7 +47,12 @@ class ClientLink(Link):
         self._client = ModbusTcpClient(keys.host, port=keys.port, timeout=keys.wait, retries=0)
         self._server, self._device_id, self._wait = f"{keys.host}:{keys.port}", keys.device_id, keys.wait
         self._writes, self._reads = requests(sent), requests(received)
-        self._due, self._closing = threading.Event(), threading.Event()
+        self._longest = keys.longest_delivery
+        self._due, self._ending, self._closed = threading.Event(), threading.Event(), threading.Event()
+        self._safe: Sequence[float] | None = None
+        self._delivery = Delivery("failed", f"{self._server} did not take them in time")
+        self._trouble = ""
+        """The latest."""
         self._thread = threading.Thread(target=self._work, name="modbus-client", daemon=True)
         self._thread.start()
 
@@ -52,45 +60,80 @@ class ClientLink(Link):
         super().offer(values)
         self._due.set()
 
+    def deliver(self, values: Sequence[float]) -> Delivery:
+        self._safe = values
+        self._end(self._longest)
+        return self._delivery
+
     def close(self) -> None:
-        self._closing.set()
+        self._closed.set()
+        if self._safe is None and not self._end(4 * self._wait):
+            self._tell("unsent", f"{self._server} did not take the last values in time")
+
+    def _end(self, seconds: float) -> bool:
+        self._ending.set()
         self._due.set()
-        self._thread.join(4 * self._wait)
-        if self._thread.is_alive():
-            self.troubles.append(("unsent", f"{self._server} did not take the last values in time"))
+        self._thread.join(seconds)
+        return not self._thread.is_alive()
 
     def _work(self) -> None:
-        last = False
-        while not last:
-            self._due.wait()
+        while self._due.wait():
             self._due.clear()
-            last = self._closing.is_set()
-            try:
-                self._write()
-                if not last:
-                    self._read()
-            # pymodbus looks some damaged replies up in its tables without a guard.
-            except (ModbusException, OSError, LookupError) as error:
-                self._disconnect()
-                lack = "no connection to" if isinstance(error, ConnectionException) else "no valid answer from"
-                self.troubles.append(("unsent", f"{lack} {self._server}"))
-                self._closing.wait(_RETRY_SECONDS)
+            if self._ending.is_set():
+                break
+            if not self._exchange(self._offered):
                 self._due.set()
+                self._ending.wait(_RETRY_SECONDS)
+        if self._safe is None:
+            self._exchange(self._offered)
+        else:
+            self._insist(self._safe)
         self._disconnect()
+
+    def _insist(self, values: Sequence[float]) -> None:
+        """The first try may be spent on a connection that has died, so there is always a second."""
+        deadline, tries = monotonic() + self._wait, 0
+        while tries < 2 or monotonic() < deadline:
+            self._trouble, tries = "", tries + 1
+            if self._exchange(values) and not self._trouble:
+                self._delivery = Delivery("confirmed", f"{self._server} acknowledged every write")
+                return
+            self._delivery = Delivery("failed", self._trouble)
+            if self._closed.wait(min(_RETRY_SECONDS, self._wait / 4)):
+                return
+
+    def _exchange(self, values: Sequence[float] | None) -> bool:
+        """False if the connection failed."""
+        try:
+            if values is not None:
+                self._write(values)
+            if not self._ending.is_set():
+                self._read()
+        # pymodbus looks some damaged replies up in its tables without a guard.
+        except (ModbusException, OSError, LookupError) as error:
+            self._disconnect()
+            lack = "no connection to" if isinstance(error, ConnectionException) else "no valid answer from"
+            self._tell("unsent", f"{lack} {self._server}")
+            return False
+        return True
+
+    def _tell(self, kind: Count, trouble: str) -> None:
+        self._trouble = trouble
+        self.troubles.append((kind, trouble))
 
     def _disconnect(self) -> None:
         self._client.close()  # type: ignore[no-untyped-call]
 
-    def _write(self) -> None:
-        if self._offered is None:
-            return
-        memory = encode_all(self._sent, self._offered)
+    def _write(self, values: Sequence[float]) -> None:
+        memory = encode_all(self._sent, values)
         for cells in self._writes:
             (area, address), words = cells[0], [memory[cell] for cell in cells]
             if area == "coil":
-                self._ask(WriteMultipleCoilsRequest(address=address, bits=list(map(bool, words))), area)
+                reply = self._ask(WriteMultipleCoilsRequest(address=address, bits=list(map(bool, words))), area)
             else:
-                self._ask(WriteMultipleRegistersRequest(address=address, registers=words), area)
+                reply = self._ask(WriteMultipleRegistersRequest(address=address, registers=words), area)
+            if reply is not None and (reply.address, reply.count) != (address, len(words)):
+                self._tell("malformed", f"{self._server} acknowledged another write than that to {area} {address}")
 
     def _read(self) -> None:
         memory: dict[Cell, int] = {}
@@ -102,10 +145,10 @@ class ClientLink(Link):
             # Bits come padded to whole bytes.
             words, expected = (reply.bits, count + -count % 8) if area in BIT_AREAS else (reply.registers, count)
             if len(words) != expected:
-                self.troubles.append(("malformed", f"{self._server} gave the wrong length for {area} {address}"))
+                self._tell("malformed", f"{self._server} gave the wrong length for {area} {address}")
                 return
             memory.update(zip(cells, words, strict=False))
-        self._deliver(memory)
+        self._pass_on(memory)
 
     def _ask(self, request: ModbusPDU, area: Area) -> ModbusPDU | None:
         """The reply, unless it is a refusal or answers another function, which pymodbus doesn't check."""
@@ -116,5 +159,5 @@ class ClientLink(Link):
         answer = f"exception {reply.exception_code}" if reply.isError() else f"function {reply.function_code}"
         if reply.isError() and reply.exception_code in _EXCEPTIONS:
             answer += f": {_EXCEPTIONS[reply.exception_code]}"
-        self.troubles.append(("malformed", f"{self._server} answered for {area} {request.address} with {answer}"))
+        self._tell("malformed", f"{self._server} answered for {area} {request.address} with {answer}")
         return None

@@ -30,6 +30,16 @@ class ModbusKeys(BridgeKeys, kw_only=True):
     word_order: WordOrder = "big"
     wait: Annotated[Seconds, msgspec.Meta(le=3600)] = 0.5
 
+    @property
+    def longest_delivery(self) -> float:
+        # At worst each item has a request to itself, and each request and connection takes all of `wait`: in the
+        # exchange that is under way, and in two tries.
+        return self.wait * (len(self.receive) + 3 * (len(self.send) + 1) + 1)
+
 
 class ModbusServerKeys(ModbusKeys, kw_only=True):
     peer: str = LOOPBACK
+
+    @property
+    def longest_delivery(self) -> float:
+        return self.wait + 1

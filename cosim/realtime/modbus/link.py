@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 
 from cosim.realtime.counts import Count
+from cosim.realtime.delivery import Delivery
 from cosim.realtime.modbus.registers import Cell, Register
 
 # The bridge reports each kind of trouble once; pymodbus would print every retry.
@@ -32,10 +33,14 @@ class Link(ABC):
         return news
 
     @abstractmethod
-    def close(self) -> None:
-        """Give the peer its chance at the last values offered, and stop."""
+    def deliver(self, values: Sequence[float]) -> Delivery:
+        """Offer the safe values, and wait until the peer has them or `wait` is over. Nothing is exchanged after it."""
 
-    def _deliver(self, memory: Mapping[Cell, int]) -> None:
+    @abstractmethod
+    def close(self) -> None:
+        """Stop. Unless `deliver` has come before, the peer gets its chance at the last values offered."""
+
+    def _pass_on(self, memory: Mapping[Cell, int]) -> None:
         news = {index: each.decode(memory) for index, each in enumerate(self._received) if each.cells[0] in memory}
         with self._lock:
             self._news.update(news)

@@ -3,8 +3,9 @@
 import asyncio
 import ipaddress
 import threading
-from collections.abc import Sequence
+from collections.abc import Coroutine, Sequence
 from concurrent.futures import Future
+from dataclasses import dataclass, field
 from typing import Any
 
 from pymodbus.constants import ExcCodes
@@ -15,6 +16,7 @@ from pymodbus.server.requesthandler import ServerRequestHandler
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from cosim.core.errors import RunError
+from cosim.realtime.delivery import Delivery
 from cosim.realtime.modbus.keys import ModbusServerKeys
 from cosim.realtime.modbus.link import Link
 from cosim.realtime.modbus.registers import Area, Cell, Register, encode_all
@@ -29,6 +31,14 @@ _DIRECT = (0, 255)
 _POLL_SECONDS = 0.005
 
 
+@dataclass
+class _Draft:
+    """What a request would write and read. It takes effect only if the reply is no refusal."""
+
+    written: dict[Cell, int] = field(default_factory=dict)
+    read: set[Cell] = field(default_factory=set)
+
+
 class ServerLink(Link):
     """Serves the mapped addresses and no others. It is also the datastore that pymodbus calls."""
 
@@ -38,30 +48,44 @@ class ServerLink(Link):
         self._device_id, self._wait = keys.device_id, keys.wait
         self._written = encode_all(received, [0] * len(received))
         self._sent_cells = {cell for register in sent for cell in register.cells}
+        pairs = zip(sent, keys.send, strict=True)
+        self._safe_cells = {cell for register, item in pairs if item.safe is not None for cell in register.cells}
         self._unread: set[Cell] = set()
+        self._draft = _Draft()
+        self._peer_reads = self._ending = False
         listening: Future[_Server] = Future()
         self._thread = threading.Thread(
-            target=asyncio.run, args=(self._serve(keys.host, keys.port, listening),), name="modbus-server", daemon=True
+            target=self._work, args=(keys.host, keys.port, listening), name="modbus-server", daemon=True
         )
         self._thread.start()
         self._server = listening.result()
 
+    def deliver(self, values: Sequence[float]) -> Delivery:
+        self._ending = True
+        self._end(self._last_call(values))
+        if not (unread := self._unread & self._safe_cells) and self._offered is values:
+            return Delivery("confirmed", "they were all read")
+        area, address = min(unread or self._safe_cells)
+        reader = f"{self.peer} did not read" if self._peer_reads else "no client read"
+        return Delivery("failed", f"{reader} {area} {address} within `wait`, {self._wait:g} s")
+
     def close(self) -> None:
-        asyncio.run_coroutine_threadsafe(self._last_call(), self._server.loop)
-        self._thread.join(self._wait + 1)
+        self._end(self._stop() if self._ending else self._last_call(self._offered))
 
     async def async_getValues(
         self, device_id: int, function: int, address: int, count: int = 1
     ) -> list[int] | ExcCodes:
         cells = self._cells(device_id, function, address, count)
         if any(cell not in self._written and cell not in self._sent_cells for cell in cells):
+            if function in _WRITES:
+                self.troubles.append(("malformed", f"a write came with a read at {address}, beyond the signals"))
             return ExcCodes.ILLEGAL_ADDRESS
-        memory = self._written
+        memory = self._written | self._draft.written
         if not self._sent_cells.isdisjoint(cells):
             if self._offered is None:
                 return ExcCodes.DEVICE_BUSY
-            memory = memory | encode_all(self._sent, self._offered)
-        self._unread.difference_update(cells)
+            memory |= encode_all(self._sent, self._offered)
+        self._draft.read.update(self._sent_cells.intersection(cells))
         return [memory[cell] for cell in cells]
 
     async def async_setValues(self, device_id: int, function: int, address: int, values: list[int]) -> ExcCodes | None:
@@ -73,27 +97,56 @@ class ServerLink(Link):
         if any(cell not in memory for register in touched for cell in register.cells):
             self.troubles.append(("malformed", f"a write at {address} held only part of a value"))
             return ExcCodes.ILLEGAL_ADDRESS
-        self._written.update(memory)
-        self._deliver(memory)
+        self._draft.written.update(memory)
         return None
 
-    async def _serve(self, host: str, port: int, listening: "Future[_Server]") -> None:
+    def settle(self, *, accepted: bool, from_peer: bool) -> None:
+        """The request is being answered. pymodbus never yields between its calls of the datastore and this."""
+        draft, self._draft = self._draft, _Draft()
+        if not accepted:
+            return
+        self._written.update(draft.written)
+        self._pass_on(draft.written)
+        self._peer_reads |= from_peer and bool(draft.read)
+        # A display that looks on must not be taken for the device that acts on the values.
+        if from_peer or not self._peer_reads:
+            self._unread -= draft.read
+
+    def _work(self, host: str, port: int, listening: "Future[_Server]") -> None:
         try:
-            server = _Server(self, host, port)
-            await server.serve_forever(background=True)
+            asyncio.run(self._serve(host, port, listening))
         except Exception:
+            if listening.done():
+                raise
             remedy = "Choose a free port, above 1023, and an address of this machine."
             listening.set_exception(RunError(f"can't serve Modbus on {host}:{port}", remedy=remedy))
-            return
+
+    async def _serve(self, host: str, port: int, listening: "Future[_Server]") -> None:
+        server = _Server(self, host, port)
+        await server.serve_forever(background=True)
         listening.set_result(server)
         await server.serving
 
-    async def _last_call(self) -> None:
-        # A server can't push its safe values, so it stays until they have been read.
-        self._unread = set(self._sent_cells)
+    def _end(self, last: Coroutine[Any, Any, None]) -> None:
+        try:
+            asyncio.run_coroutine_threadsafe(last, self._server.loop)
+        except RuntimeError:  # the loop has ended
+            last.close()
+        self._thread.join(self._wait + 1)
+
+    async def _last_call(self, values: Sequence[float] | None) -> None:
+        """A server can't push its values, so it stays until they are read. For safe ones, a client may yet connect."""
+        # Both in this thread, so that no read falls between them.
+        self._offered, self._unread = values, set(self._sent_cells)
+        awaited = self._safe_cells if self._ending else set()
         deadline = self._server.loop.time() + self._wait
-        while self._unread and self._server.active_connections and self._server.loop.time() < deadline:
+        while self._server.loop.time() < deadline and (
+            self._unread & awaited or (self._unread and self._server.active_connections)
+        ):
             await asyncio.sleep(_POLL_SECONDS)
+        await self._stop()
+
+    async def _stop(self) -> None:
         await self._server.shutdown()  # type: ignore[no-untyped-call]
 
     def _cells(self, device_id: int, function: int, address: int, count: int) -> list[Cell]:
@@ -116,12 +169,14 @@ class _Server(ModbusTcpServer):
 
 class _Connection(ServerRequestHandler):
     server: _Server
+    _from_peer = False
 
     async def handle_request(self, pdu: ModbusPDU, addr: tuple[Any, ...] | None = None) -> None:
         if not self.transport:
             return
         link, host = self.server.link, self.transport.get_extra_info("peername")[0]
-        if pdu.function_code in _READS or ipaddress.ip_address(host) == link.peer:
+        self._from_peer = ipaddress.ip_address(host) == link.peer
+        if pdu.function_code in _READS or self._from_peer:
             await super().handle_request(pdu, addr)
             return
         link.troubles.append(("foreign", f"refused a write from {host}, which is not the peer"))
@@ -130,6 +185,7 @@ class _Connection(ServerRequestHandler):
 
     def server_send(self, pdu: ModbusPDU, addr: tuple[Any, ...] | None) -> None:
         """pymodbus's replies pass here, even that to a request which it can't decode."""
+        self.server.link.settle(accepted=not pdu.function_code & _EXCEPTION_FLAG, from_peer=self._from_peer)
         function = pdu.function_code & ~_EXCEPTION_FLAG
         if pdu.exception_code in (ExcCodes.ILLEGAL_FUNCTION, ExcCodes.ILLEGAL_VALUE):
             if function in _AREAS:

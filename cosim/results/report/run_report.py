@@ -53,6 +53,8 @@ def _duration(seconds: float) -> str:
 
 
 def _badge(summary: Summary) -> tuple[str, Tone]:
+    if any(each.outcome == "failed" for each in summary.safe_values.values()):
+        return "Not left safe", "bad"
     if summary.status == "failed":
         return "Failed", "bad"
     if summary.status == "interrupted":

@@ -6,12 +6,13 @@ import tempfile
 import threading
 import uuid
 import warnings
-from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import suppress
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from time import monotonic
 from typing import Any
 
@@ -25,6 +26,7 @@ _SECONDS_WITHOUT_WORKERS = 60
 _AHEAD = 2000
 """Tasks that the scheduler is given at a time."""
 _KEPT_STUDIES = 4
+_NO_WORKER = "the cluster has had no worker"
 
 
 class Cluster(Workers):
@@ -42,7 +44,11 @@ class Cluster(Workers):
         if not address.strip():
             raise InputError("the scheduler's address is empty", remedy=remedy)
         try:
-            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            # Dask's limit covers the connection, but not the greeting that follows it.
+            connecting = _aside(lambda: distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+            if not wait([connecting], 3 * _CONNECT_SECONDS).done:
+                raise TimeoutError(f"it was silent for {3 * _CONNECT_SECONDS:g} s")
+            self._client = connecting.result()
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"no Dask scheduler answers at {address} ({error})", remedy=remedy) from None
         with warnings.catch_warnings():
@@ -72,9 +78,11 @@ class Cluster(Workers):
         for _ in indices:
             for index in islice(waiting, _AHEAD - len(running)):
                 running[self._submit(tasks[index], finished)] = index
-            future = self._next(finished)
+            future = self._watched(finished.get).result()
+            # An answer that is lost with its worker is made again, so fetching it may have to wait as long.
+            fetching = self._watched(future.result)
             try:
-                answer = future.result()
+                answer = fetching.result()
             except KilledWorker:
                 answer = None
             except (CancelledError, OSError) as error:
@@ -94,19 +102,21 @@ class Cluster(Workers):
             raise self._failure("the scheduler was lost") from error
         return future
 
-    def _next(self, finished: SimpleQueue[Any]) -> Any:
-        last_worker_seen = monotonic()
-        while monotonic() - last_worker_seen < _SECONDS_WITHOUT_WORKERS:
+    def _watched(self, call: Callable[[], Any]) -> Future[Any]:
+        """The call, finished. It may take any time, as long as the scheduler answers and has a worker."""
+        outcome, last_worker_seen = _aside(call), monotonic()
+        while not wait([outcome], 1).done:
             try:
-                return finished.get(timeout=1)
-            except Empty:
-                pass
-            try:
-                if self._client.nthreads():
-                    last_worker_seen = monotonic()
+                lack = "" if self._client.nthreads(callback_timeout=_CONNECT_SECONDS) else _NO_WORKER
+            except TimeoutError:
+                lack = "the scheduler has given no answer"
             except Exception as error:
                 raise self._failure("the scheduler was lost") from error
-        raise self._failure(f"the cluster has had no worker for {_SECONDS_WITHOUT_WORKERS} s")
+            if not lack:
+                last_worker_seen = monotonic()
+            elif monotonic() - last_worker_seen > _SECONDS_WITHOUT_WORKERS and not outcome.done():
+                raise self._failure(f"{lack} for {_SECONDS_WITHOUT_WORKERS} s")
+        return outcome
 
     def _failure(self, problem: str, remedy: str = "Mend the cluster, and run this again.") -> RunError:
         return RunError(problem, where=self._address, remedy=remedy)
@@ -116,9 +126,24 @@ class Cluster(Workers):
         logger = logging.getLogger("distributed.client")
         was_disabled, logger.disabled = logger.disabled, True
         try:
-            self._client.close()
+            with suppress(TimeoutError):
+                self._client.close(timeout=_CONNECT_SECONDS)
         finally:
             logger.disabled = was_disabled
+
+
+def _aside(call: Callable[[], Any]) -> Future[Any]:
+    """Make the call in a thread that may be left waiting, which an executor's may not: they are joined at the exit."""
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, name="dask call", daemon=True).start()
+    return outcome
 
 
 class _Guest(Workers):

@@ -1,6 +1,7 @@
 """Where a study's work runs: in this process, or in others on this machine."""
 
 import os
+import pickle
 import re
 import signal
 import sys
@@ -24,6 +25,8 @@ from cosim.scenario.scenario import Scenario
 Answer = TypeVar("Answer")
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "COSIM_THREADS"), "1")
+_LOOK_EVERY = 1.0
+"""Seconds between looks at whether the processes live."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,7 @@ class Processes(Workers):
         super().__init__(scenario)
         self._jobs = jobs
         self._executors: dict[int, Any] = {}
+        self._parcel = b""
 
     def run(self, tasks: Sequence[Task[Answer]]) -> Iterator[tuple[int, Answer | Lost]]:
         waiting, free = deque(range(len(tasks))), list(reversed(range(self._jobs)))
@@ -98,14 +102,20 @@ class Processes(Workers):
             while waiting and free:
                 lane, index = free.pop(), waiting.popleft()
                 running[self._submit(lane, tasks[index])] = lane, index
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                lane, index = running.pop(future)
+            wait(running, _LOOK_EVERY, return_when=FIRST_COMPLETED)
+            for future, (lane, index) in list(running.items()):
+                if not ((death := _death(self._executors[lane])) or future.done()):
+                    continue
+                del running[future]
                 free.append(lane)
-                if not isinstance(error := future.exception(), BrokenExecutor):
+                if future.done() and not isinstance(future.exception(), BrokenExecutor):
                     yield index, future.result()
-                elif index in retried:
-                    # loky gives the exit code only in its message, as {SIGSEGV(-11)}.
-                    code = re.search(r"\{(\w+\(-?\d+\))\}", str(error))
+                    continue
+                death = death or str(future.exception())
+                _discard(self._executors.pop(lane))
+                if index in retried:
+                    # loky gives the exit code only in a message, as {SIGSEGV(-11)}.
+                    code = re.search(r"\{(\w+\(-?\d+\))\}", death)
                     yield index, Lost("its process died twice" + (f", with {code[1]}" if code else ""))
                 else:
                     # The process may have been ended from outside, through no fault of the task's.
@@ -114,22 +124,41 @@ class Processes(Workers):
 
     def _submit(self, lane: int, task: Task[Any]) -> Any:
         import loky
+        from loky.backend.reduction import dumps
 
+        # With each task, and not as the process starts: there loky would wait for ever on one that died unread.
+        self._parcel = self._parcel or bytes(dumps(self.scenario))
         if lane in self._executors:
             try:
-                return self._executors[lane].submit(_perform, task)
+                return self._executors[lane].submit(_perform, self._parcel, task)
             except BrokenExecutor:
-                self._executors.pop(lane).shutdown()
+                _discard(self._executors.pop(lane))
         runtime()  # if there is none, this process says so, and not each of the pool's
         self._executors[lane] = loky.ProcessPoolExecutor(
-            1, initializer=_begin, initargs=(self.scenario, os.getpid()), env=_ONE_THREAD
+            1, initializer=_begin, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         with _interrupts_held():
-            return self._executors[lane].submit(_perform, task)
+            return self._executors[lane].submit(_perform, self._parcel, task)
 
     def close(self) -> None:
         while self._executors:
-            self._executors.popitem()[1].shutdown(kill_workers=True)
+            _discard(self._executors.popitem()[1])
+
+
+def _death(executor: Any) -> str:
+    """How its process ended, if it has. loky misses a death in mid-answer, or one that leaves a child running."""
+    from loky.backend.utils import get_exitcodes_terminated_worker
+
+    dead = {number: each for number, each in executor._processes.copy().items() if each.exitcode is not None}
+    return str(get_exitcodes_terminated_worker(dead)) if dead else ""
+
+
+def _discard(executor: Any) -> None:
+    # loky's thread may be reading half an answer, and only sees that no more will come once this end is closed too.
+    if _death(executor):
+        with suppress(OSError):
+            executor._result_queue._writer.close()
+    executor.shutdown(kill_workers=True)
 
 
 @contextmanager
@@ -149,12 +178,10 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-_here: Workers
+_here: Workers | None = None
 
 
-def _begin(scenario: Scenario, parent: int) -> None:
-    global _here
-    _here = Workers(scenario)
+def _begin(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # What a model prints must not get into the command's JSON.
     os.dup2(2, 1)
@@ -172,5 +199,10 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _perform(task: Task[Answer]) -> Answer | Lost:
+def _perform(parcel: bytes, task: Task[Answer]) -> Answer | Lost:
+    global _here
+    try:
+        _here = _here or Workers(pickle.loads(parcel))
+    except Exception as error:
+        return Lost(describe_exception(error))
     return _here.perform(task)
