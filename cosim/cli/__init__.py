@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import os
 import signal
 import sys
@@ -28,6 +27,7 @@ from cosim.cli import (
     worker,
 )
 from cosim.cli.output import print_error_json
+from cosim.cli.streams import guarded_streams
 
 # Typer names only this subclass, and has its base from Click or from its own copy of Click.
 _UsageError: Any = typer.BadParameter.__base__
@@ -96,7 +96,5 @@ def main() -> None:
     # A closed terminal must end a run as Ctrl-C does, with safe values sent to hardware; but not under nohup.
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A code page that lacks ° or → must not end the command.
-        sys.stdout.reconfigure(errors="replace")
-    app(prog_name="cosim")
+    with guarded_streams():
+        app(prog_name="cosim")

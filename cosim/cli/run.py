@@ -48,6 +48,7 @@ def run(
 ) -> None:
     """Simulate a scenario, and write signals.csv, summary.json and report.html."""
     defer_numpy_tools()
+    from cosim.realtime.delivery import alarm
     from cosim.simulation.bridges import replayed
     from cosim.simulation.run import with_pacing
     from cosim.simulation.watching import served
@@ -71,12 +72,20 @@ def run(
                 typer.echo("The run has ended. Enter closes the live page.", err=True)
                 with suppress(KeyboardInterrupt):
                     sys.stdin.readline()
+    danger = alarm(summary.safe_values)
     if as_json:
         import msgspec
 
-        print_json(msgspec.structs.asdict(summary) | {"out": str(folder), "report": str(folder / "report.html")})
-        return
-    _print_verdict(summary)
+        paths = {"out": str(folder), "report": str(folder / "report.html")}
+        print_json(msgspec.structs.asdict(summary) | paths | ({"error": danger, "exit_status": 1} if danger else {}))
+    else:
+        _print_run(summary, folder, alarming=bool(danger))
+    if danger:
+        raise SystemExit(1)
+
+
+def _print_run(summary: "cosim.Summary", folder: Path, *, alarming: bool) -> None:
+    _print_verdict(summary, alarming=alarming)
     print_events(summary.events)
     elsewhere = sum(component.place != "master" for component in summary.components)
     typer.echo(
@@ -93,11 +102,12 @@ def run(
     typer.echo(f"Report: {folder / 'report.html'}")
 
 
-def _print_verdict(summary: "cosim.Summary") -> None:
+def _print_verdict(summary: "cosim.Summary", *, alarming: bool) -> None:
     from cosim.results.criteria import COLUMNS, acceptance, criteria_notes, criteria_rows
 
     colours = {True: "bold green", False: "bold red", None: "bold"}
-    console().print(summary.verdict, style="bold yellow" if summary.doubt else colours[summary.stable])
+    style = colours[False] if alarming else "bold yellow" if summary.doubt else colours[summary.stable]
+    console().print(summary.verdict, style=style)
     if words := acceptance(summary):
         console().print(words, style=colours[True] if summary.acceptable else "bold yellow")
     print_table("", COLUMNS, criteria_rows(summary.criteria))

@@ -101,16 +101,13 @@ class Bridge(Component, BridgeModel):
     def timed_out(self) -> bool:
         return bool(self._latest[self._place[TIMED_OUT]])
 
-    def total(self, kind: Count) -> int:
-        return int(self._latest[self._place[kind]])
-
     def give_up(self) -> None:
         """Time out in this exchange: for a protocol that has waited for its peer, or knows that it is gone."""
         self._gave_up = True
 
     def count(self, kind: Count, detail: str = "", number: int = 1) -> None:
         """Of a fault, the 1st, 10th, 100th and so on are logged."""
-        before = self.total(kind)
+        before = self._total(kind)
         self._latest[self._place[kind]] = total = before + number
         if kind in FAULTS and _passes_power_of_ten(before, total):
             self.log(f"{COUNTS[kind]}: {total} so far" + (f" ({detail})" if detail else ""), warning=True)
@@ -171,6 +168,9 @@ class Bridge(Component, BridgeModel):
     def terminate(self) -> None:
         with self._closing:
             self.leave_safe()
+
+    def _total(self, kind: Count) -> int:
+        return int(self._latest[self._place[kind]])
 
     def _start(self) -> None:
         self._started = True
@@ -240,7 +240,7 @@ class Bridge(Component, BridgeModel):
         return True
 
     def _time_out(self) -> None:
-        if self._keys.if_absent and not self.total("received"):
+        if self._keys.if_absent and not self._total("received"):
             raise RunError("no valid sample has come from the bridge's peer", remedy=self._keys.if_absent)
         self._received[:] = [each.safe for each in self._keys.receive]
         self._latest[self._place[TIMED_OUT]] = 1
@@ -248,7 +248,7 @@ class Bridge(Component, BridgeModel):
 
     def _recover(self) -> None:
         self._latest[self._place[TIMED_OUT]] = 0
-        outages = self.total("timeouts")
+        outages = self._total("timeouts")
         if _passes_power_of_ten(outages - 1, outages):
             self.log("the peer is back")
 

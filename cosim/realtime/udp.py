@@ -114,7 +114,6 @@ class Udp(Bridge):
         self._socket.settimeout(_LAST_WAIT)
         self._socket.send(self._next_packet(values))
         numbered, deadline = self._keys.lockstep and self._keys.sequence, monotonic() + _LAST_WAIT
-        heard = not self._keys.receive or bool(self.total("received") and not self.timed_out)
         while (left := deadline - monotonic()) > 0:
             self._socket.settimeout(left)
             try:
@@ -125,8 +124,8 @@ class Udp(Bridge):
                 return Delivery("failed", f"no one listens at {self._keys.peer}")
             if numbered and len(packet) == self._in.size and self._in.unpack(packet)[0] == self._number:
                 return Delivery("confirmed", "the peer answered their packet")
-        if not heard:
-            return Delivery("failed", "they were sent, but the peer was silent, so the link may be lost")
+        if self.timed_out:
+            return Delivery("failed", "they were sent, but the peer had timed out, so the link may be lost")
         return Delivery("sent", "UDP has no acknowledgement")
 
     def _next_packet(self, values: Array) -> bytes:

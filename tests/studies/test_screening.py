@@ -1,9 +1,12 @@
 import csv
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
+from contextlib import closing
+from dataclasses import dataclass
 from importlib.resources import files
 
 import numpy as np
@@ -16,8 +19,11 @@ from cosim.assembly import case as assembled_case
 from cosim.cli import app
 from cosim.core.memo import Memo
 from cosim.equations.start import SteadyStart
+from cosim.studies.files import CaseFiles
+from cosim.studies.trials import cluster as dask_cluster
 from cosim.studies.trials import engine
 from cosim.studies.trials.trial import Trial, run_trial
+from cosim.studies.trials.workers import Lost, Task
 from support import package, program
 from support.scenarios import fault, scenario
 
@@ -251,7 +257,7 @@ def cluster(tmp_path_factory):
         with distributed.Client(scheduler_file=str(folder / "s.json"), set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
             address = client.scheduler.address
-        yield address, started[1:], folder
+        yield address, started[1:], folder, started[0]
     finally:
         for process in started:
             process.kill()
@@ -262,7 +268,7 @@ def cluster(tmp_path_factory):
 def test_a_dask_cluster_gives_the_serial_result_despite_a_killed_worker_and_refuses_another_version(
     study, cluster, monkeypatch
 ):
-    address, workers, folder = cluster
+    address, workers, folder, _ = cluster
     # The workers can't find the files by this relative path.
     monkeypatch.chdir(study.parent)
     options = {"scan": 0.125, "tolerance": 0.02}
@@ -281,6 +287,45 @@ def test_a_dask_cluster_gives_the_serial_result_despite_a_killed_worker_and_refu
 
     assert cosim.screen("study.toml", scheduler=address, progress=kill, **options) == serial
     assert workers[0].poll() is not None
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="it suspends processes")
+def test_no_wait_on_a_dask_cluster_is_endless_and_no_long_task_is_cut_off(cluster, monkeypatch):
+    address, workers, _, scheduler = cluster
+    monkeypatch.setattr(dask_cluster, "_SECONDS_WITHOUT_WORKERS", 2)
+    source = cosim.Scenario(SHORT)
+    with closing(dask_cluster.Cluster(source, CaseFiles([source]), address)) as pool:
+        # `max` fails on its arguments, which is an answer too.
+        assert [type(answer) for _, answer in pool.run([Task(max, Slow(5))])] == [Lost]
+        # The last worker goes with an answer that is finished, and not yet fetched.
+        fetch = package("distributed").Future.result
+
+        def too_late(future):
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+            return fetch(future)
+
+        with monkeypatch.context() as patch, pytest.raises(cosim.RunError, match="no worker for 2 s"):
+            patch.setattr("distributed.Future.result", too_late)
+            list(pool.run([Task(max, 0)]))
+        monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 0.5)
+        scheduler.send_signal(signal.SIGSTOP)
+        with pytest.raises(cosim.RunError, match="the scheduler has given no answer"):
+            list(pool.run([Task(max, 0)]))
+    with pytest.raises(cosim.InputError, match="it was silent"):
+        cosim.screen(SHORT, scheduler=address)
+
+
+@dataclass
+class Slow:
+    """It takes this many seconds to unpickle."""
+
+    seconds: float
+
+    def __reduce__(self):
+        return time.sleep, (self.seconds,)
 
 
 def test_parallel_circuits_are_told_apart_as_an_outage_is_written():
