@@ -62,7 +62,7 @@ def serving(work):
 
 @contextmanager
 def plc(on_safe=lambda tries: "take"):
-    """A Modbus server's port, and the values that it took. `on_safe` says what it does with each try of the safe one."""
+    """A Modbus server's port, and the values that it took. `on_safe` says how it meets each try of the safe one."""
     taken, tries = [], []
 
     def converse(connection):

@@ -307,9 +307,10 @@ def test_no_wait_on_a_dask_cluster_is_endless_and_no_long_task_is_cut_off(cluste
                 worker.wait()
             return fetch(future)
 
-        with monkeypatch.context() as patch, pytest.raises(cosim.RunError, match="no worker for 2 s"):
+        with monkeypatch.context() as patch:
             patch.setattr("distributed.Future.result", too_late)
-            list(pool.run([Task(max, 0)]))
+            with pytest.raises(cosim.RunError, match="no worker for 2 s"):
+                list(pool.run([Task(max, 0)]))
         monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 0.5)
         scheduler.send_signal(signal.SIGSTOP)
         with pytest.raises(cosim.RunError, match="the scheduler has given no answer"):
