@@ -72,7 +72,8 @@ def _guarded(stream: TextIO | None, errors: str) -> tuple[TextIO, _Outlet]:
     outlet = _Outlet(stream and getattr(stream.buffer, "raw", stream.buffer))
     if stream:
         stream.flush()
-    return io.TextIOWrapper(io.BufferedWriter(outlet), stream and stream.encoding, errors, line_buffering=True), outlet
+    encoding = stream.encoding if stream else None
+    return io.TextIOWrapper(io.BufferedWriter(outlet), encoding, errors, line_buffering=True), outlet
 
 
 def _fill_closed_descriptors() -> None:

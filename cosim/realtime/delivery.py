@@ -24,6 +24,7 @@ class Delivery(msgspec.Struct, frozen=True):
     """Confirmed by the peer; sent where nothing can confirm them, with no sign of a loss; failed, so that the peer may
     still act on its last order; or needless, as it was never given one."""
     detail: str
+    """How that is known, or why it failed."""
 
     @classmethod
     def told_in(cls, messages: Iterable[Message]) -> Self | None:

@@ -48,9 +48,10 @@ class Session:
         with self._closing:
             if self._component is not None:
                 self._component.terminate()
-            # No master is left to hear what became of the safe values.
-            for message in self._component.messages if isinstance(self._component, BridgeModel) else ():
-                print("Warning:" if message.warning else "Note:", message.text, file=sys.stderr)
+            if isinstance(self._component, BridgeModel):
+                # No master is left to hear what became of the safe values.
+                for message in self._component.messages:
+                    print("Warning:" if message.warning else "Note:", message.text, file=sys.stderr)
 
     def _build(self, blueprint: Blueprint, fmu: bytes) -> Reply:
         if self._component is not None:

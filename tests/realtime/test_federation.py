@@ -132,6 +132,14 @@ def test_a_broker_that_dies_after_the_last_exchange_is_not_taken_to_have_the_saf
 
 
 @pytest.mark.slow
+def test_a_peer_that_has_left_in_good_order_is_no_failure(tmp_path, port):
+    (tmp_path / "study.toml").write_text(SCENARIO.format(port=port, keys=""))
+    with broker(port), peer(port):
+        result = cosim.run(cosim.Scenario(tmp_path / "study.toml").changed({"run.stop": 0.3}))
+    assert result.summary.safe_values["link"].outcome == "sent"
+
+
+@pytest.mark.slow
 def test_ctrl_c_publishes_the_safe_values(tmp_path, port):
     def interrupt(t, _):
         if t > 0.045:

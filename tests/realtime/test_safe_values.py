@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import cosim
+from cosim.core.interrupts import HOLD_SECONDS
 from support import package
 from support.workers import COSIM, standing, until
 
@@ -279,6 +280,34 @@ def test_a_volley_of_signals_does_not_cut_the_delivery_short(tmp_path, command, 
             run.send_signal(getattr(signal, name))
             time.sleep(0.05)
         assert (*ended(run, tmp_path), taken[-1]) == (status, "confirmed", False, SAFE)
+
+
+@posix
+@pytest.mark.slow
+@pytest.mark.parametrize(("act", "expected"), [("take", (0, "confirmed", False)), ("drop", (1, "failed", True))])
+def test_ctrl_c_still_stops_an_endless_run_between_two_steps(tmp_path, act, expected):
+    with (
+        plc(lambda _: act) as (port, taken),
+        running(tmp_path, scenario(plc=modbus("client", port)), [*COMMAND, "--set", "run.stop=inf"]) as run,
+    ):
+        until(lambda: ORDER in taken)
+        run.send_signal(signal.SIGINT)
+        assert ended(run, tmp_path) == expected
+    assert cosim.read_result(tmp_path / "out").summary.status == "stopped"
+
+
+@posix
+@pytest.mark.slow
+def test_a_later_ctrl_c_ends_a_long_wait_as_a_failure(tmp_path, port):
+    with (
+        poller(port, leaves_at=ORDER) as read,
+        running(tmp_path, scenario(60, plc=modbus("server", port, wait=600))) as run,
+    ):
+        until(lambda: ORDER in read)
+        run.send_signal(signal.SIGINT)
+        time.sleep(HOLD_SECONDS + 1)
+        run.send_signal(signal.SIGINT)
+        assert ended(run, tmp_path) == (1, "failed", True)
 
 
 @posix
