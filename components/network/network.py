@@ -1,11 +1,11 @@
 """The network as a component: currents in, voltages out. `cosim.grid.ports` lists its signals."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
+import msgspec
 import numpy as np
-from scipy import sparse
 
 from cosim.core.component import Component, Message, NativeCalls
 from cosim.core.errors import InputError, RunError, suggest
@@ -19,18 +19,16 @@ from cosim.grid.admittance import Circuit
 from cosim.grid.ports import NetworkLayout
 
 from .compiled import CompiledNetwork, runtime
-from .factors import Factoriser, Refactorised
 from .meters import Meters
 from .pieces import Pieces
 from .saving import restore_inputs, save_inputs
-from .solver import Solve, Solver
+from .solver import Solve, Solver, factoriser_for
 from .switching import Configuration, Switchgear, status_values, status_variables
 
 _MOST_PREPARED = 256
 
 
-@dataclass(frozen=True)
-class _Factorised:
+class _Factorised(msgspec.Struct, frozen=True):
     """All that one setting of the switches needs."""
 
     configuration: Configuration
@@ -71,7 +69,7 @@ class Network(Component, Buildable):
         self._usual_pieces: Pieces | None = None
         self._begun = self._on_trial = False
         self._accepted_angles: Array | None = None
-        self._factoriser = Factoriser()
+        self._factoriser = factoriser_for(configuration.matrix.size)
         self._prepared: dict[bytes, _Factorised] = {}
         self._prepared_messages: dict[bytes, list[Message]] = {}
         self._take_up(self._factorise(configuration))
@@ -143,6 +141,7 @@ class Network(Component, Buildable):
 
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
         """Factorise for the scheduled switchings. After one that is not scheduled, they may no longer fit."""
+        import_module(".factors", __package__)  # One that is not may need SciPy, and a step can't wait for that.
         places = {variable.name: index for index, variable in enumerate(self._switchgear.inputs)}
         switches, before = self._applied.copy(), self._configuration
         for values in coming:
@@ -197,22 +196,20 @@ class Network(Component, Buildable):
         return status_values(configuration)
 
     def _factorise(self, configuration: Configuration) -> _Factorised:
-        free = configuration.live & ~configuration.bolted
-        solver = Solver(configuration.matrix, free, configuration.injection, self._factoriser)
+        buses, free = self._switchgear.port_buses, configuration.live & ~configuration.bolted
+        solver = Solver(configuration.matrix, free, buses, configuration.connected, self._factoriser)
         status = self._status_values(configuration, solver)
         if code := runtime():
             self._meters.switch(configuration.two_ports)
-            buses = self._switchgear.port_buses
-            if isinstance(solver.factors, Refactorised):
-                pieces = self._usual_pieces = self._usual_pieces or Pieces(code, solver.factors, buses)
+            if (factors := solver.triangles()).usual:
+                pieces = self._usual_pieces = self._usual_pieces or Pieces(code, factors, buses)
             else:
-                pieces = Pieces(code, solver.factors, buses)
-            ports = buses, self._currents, self._voltages
-            compiled = CompiledNetwork(code, solver, pieces, self._meters, *ports, self._team)
+                pieces = Pieces(code, factors, buses)
+            ports = solver.weights, buses, self._currents, self._voltages
+            compiled = CompiledNetwork(code, factors, pieces, self._meters, *ports, self._team)
             return _Factorised(configuration, status, compiled.solve, compiled.observe, compiled)
-        every_bus = sparse.csr_array(sparse.eye_array(len(configuration.live), dtype=np.complex128))
-        solve_buses = solver.bind(every_bus, self._currents, self._meters.voltages)
-        solve_ports = solver.bind(configuration.reading, self._currents, self._voltages)
+        solve_buses = solver.bind(np.arange(len(free)), self._currents, self._meters.voltages)
+        solve_ports = solver.bind(buses, self._currents, self._voltages)
 
         def read_meters() -> None:
             solve_buses()
