@@ -28,7 +28,7 @@ def simulate(
     as_json: bool = False,
 ) -> None:
     defer_numpy_tools()
-    from cosim.realtime.delivery import alarm
+    from cosim.core.delivery import alarm
     from cosim.simulation.bridges import replayed
     from cosim.simulation.run import with_pacing
     from cosim.simulation.watching import served

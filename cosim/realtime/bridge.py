@@ -14,13 +14,13 @@ import numpy as np
 
 from cosim.core.bridge_model import BridgeModel
 from cosim.core.component import Component
+from cosim.core.delivery import Delivery, as_message
 from cosim.core.errors import CosimError, InputError, RunError
 from cosim.core.interrupts import begin_the_end
 from cosim.core.time import Ticks, to_seconds, to_ticks
 from cosim.core.variables import Array, Interface, Variable
 from cosim.realtime.bridge_keys import BridgeKeys, read_keys
 from cosim.realtime.counts import COUNTS, FAULTS, TIMED_OUT, Count
-from cosim.realtime.delivery import Delivery, as_message
 from cosim.realtime.number_types import NumberType, fit
 from cosim.realtime.recording import Recording, Replay
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from time import monotonic
 from typing import Any, Literal
 
+from cosim.core.delivery import Delivery
 from cosim.core.errors import InputError, RunError
 from cosim.core.variables import Array
 from cosim.realtime.bridge import Bridge, Sample
 from cosim.realtime.bridge_keys import LOOPBACK, BridgeKeys, Received, Sent, check_host, ip_address
-from cosim.realtime.delivery import Delivery
 from cosim.realtime.number_types import STRUCT_CODES, NumberType
 
 _LARGEST = 65507

@@ -8,9 +8,9 @@ from typing import Literal, Self, TypeAlias
 import msgspec
 import numpy as np
 
+from cosim.core.delivery import Delivery
 from cosim.core.errors import InputError
 from cosim.core.text import read_text
-from cosim.realtime.delivery import Delivery
 from cosim.realtime.pacing import Timing
 
 from .folder import write_whole

@@ -5,10 +5,10 @@ import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
+from cosim.core.delivery import alarm
 from cosim.core.errors import CosimError, InputError, RunError
 from cosim.core.interrupts import OrderlyEnd
 from cosim.core.paths import user_path
-from cosim.realtime.delivery import alarm
 from cosim.realtime.pacing import Overrun
 from cosim.results import Result
 from cosim.results.folder import RemovedError, WriteError

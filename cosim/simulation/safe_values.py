@@ -7,13 +7,13 @@ from time import monotonic
 from typing import TYPE_CHECKING
 
 from cosim.core.component import Component
+from cosim.core.delivery import Delivery, as_message
 from cosim.core.errors import CosimError
 from cosim.core.interrupts import begin_the_end
 from cosim.core.registry import resolve
 from cosim.plan.plan import Plan
 from cosim.realtime.bridge import Bridge
 from cosim.realtime.bridge_keys import BridgeKeys, read_keys
-from cosim.realtime.delivery import Delivery, as_message
 
 if TYPE_CHECKING:
     from cosim.remote.proxy import Proxy

@@ -15,6 +15,7 @@ from cosim.assembly.hosts import build_elsewhere
 from cosim.assembly.replanning import Replanner
 from cosim.assessment.judge import Judge
 from cosim.core.component import Component
+from cosim.core.delivery import Delivery
 from cosim.core.errors import CosimError, InputError, RunError
 from cosim.core.signal_hints import suggest_signal
 from cosim.core.team import Team, building_for
@@ -30,7 +31,6 @@ from cosim.master.subsystem import grouped
 from cosim.master.wiring import Wiring
 from cosim.plan.entry import Entry
 from cosim.plan.first_release import note_corrections, resumption_warnings
-from cosim.realtime.delivery import Delivery
 from cosim.results import ComponentInfo, Event, Link, SolverCounts
 from cosim.scenario.scenario import Scenario
 from cosim.simulation.bridges import bridge_events, record_bridges

@@ -10,10 +10,10 @@ from pathlib import Path
 from time import perf_counter
 from typing import TypeAlias
 
+from cosim.core.delivery import alarm
 from cosim.core.errors import RunError
 from cosim.core.interrupts import raises_interrupt
 from cosim.master.saved import at_rest
-from cosim.realtime.delivery import alarm
 from cosim.realtime.pacing import Pacer, undisturbed
 from cosim.results import Recorder, Summary
 from cosim.results.live import LivePage

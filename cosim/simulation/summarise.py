@@ -6,8 +6,8 @@ from typing import Literal
 from msgspec.structs import replace
 
 from cosim.assessment.findings import Doubt
+from cosim.core.delivery import alarm
 from cosim.core.errors import RunError
-from cosim.realtime.delivery import alarm
 from cosim.realtime.pacing import Pacer
 from cosim.results import Event, Recorder, Summary
 from cosim.results.folder import WriteError

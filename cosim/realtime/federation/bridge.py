@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
+from cosim.core.delivery import Delivery
 from cosim.core.errors import InputError, RunError
 from cosim.core.variables import Array
 from cosim.realtime.bridge import Bridge, Sample
 from cosim.realtime.bridge_keys import LOOPBACK, BridgeKeys, Port, Received, Seconds, Sent
-from cosim.realtime.delivery import Delivery
 from cosim.realtime.extras import require
 from cosim.realtime.federation.federate import Federate
 from cosim.realtime.federation.messages import Membership

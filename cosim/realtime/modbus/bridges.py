@@ -1,10 +1,10 @@
 """Bridges over Modbus TCP, as client and as server."""
 
+from cosim.core.delivery import Delivery
 from cosim.core.errors import InputError
 from cosim.core.variables import Array
 from cosim.realtime.bridge import Bridge, Sample
 from cosim.realtime.bridge_keys import LOOPBACK, check_host, ip_address
-from cosim.realtime.delivery import Delivery
 from cosim.realtime.extras import require
 from cosim.realtime.modbus.keys import ModbusKeys, ModbusServerKeys
 from cosim.realtime.modbus.link import Link

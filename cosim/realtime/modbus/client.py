@@ -14,8 +14,8 @@ from pymodbus.pdu.register_message import (
     WriteMultipleRegistersRequest,
 )
 
+from cosim.core.delivery import Delivery
 from cosim.realtime.counts import Count
-from cosim.realtime.delivery import Delivery
 from cosim.realtime.modbus.keys import ModbusKeys
 from cosim.realtime.modbus.link import Link
 from cosim.realtime.modbus.registers import BIT_AREAS, Area, Cell, Register, encode_all, requests

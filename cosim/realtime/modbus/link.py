@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Mapping, Sequence
 
+from cosim.core.delivery import Delivery
 from cosim.realtime.counts import Count
-from cosim.realtime.delivery import Delivery
 from cosim.realtime.modbus.registers import Cell, Register
 
 # The bridge reports each kind of trouble once; pymodbus would print every retry.

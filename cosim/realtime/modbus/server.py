@@ -15,8 +15,8 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.server.requesthandler import ServerRequestHandler
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from cosim.core.delivery import Delivery
 from cosim.core.errors import RunError
-from cosim.realtime.delivery import Delivery
 from cosim.realtime.modbus.keys import ModbusServerKeys
 from cosim.realtime.modbus.link import Link
 from cosim.realtime.modbus.registers import Area, Cell, Register, encode_all

@@ -1,4 +1,4 @@
-"""What became of the safe values that a bridge sends last."""
+"""What became of the safe values that a bridge sends last. Every summary names it, so it stands apart from them."""
 
 from collections.abc import Iterable
 from typing import Literal, Self, TypeAlias
