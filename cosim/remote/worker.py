@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 import zmq
+from msgspec.structs import replace
 
 from cosim.core.bridge_model import BridgeModel
 from cosim.core.component import Component
@@ -65,7 +66,8 @@ class Session:
         self._has_lazy_outputs = any(variable.lazy for variable in component.interface.outputs)
         reply = self._report(component)
         own_step = None if component.own_step is None else float(component.own_step)
-        reply.description = Description(component.interface, bool(component.can_rollback), own_step, loaded_digests())
+        interface = replace(component.interface, parameters=tuple(component.interface.parameters))
+        reply.description = Description(interface, bool(component.can_rollback), own_step, loaded_digests())
         return reply
 
     def _run(self, calls: list[Call]) -> Reply:
