@@ -8,6 +8,7 @@ from typing import Literal, Self, TypeAlias
 import msgspec
 import numpy as np
 
+from cosim.core.delivery import Delivery
 from cosim.core.errors import InputError
 from cosim.core.text import read_text
 from cosim.realtime.pacing import Timing
@@ -154,6 +155,8 @@ class Summary(msgspec.Struct, kw_only=True):
     realtime: Timing | None = None
     """How it kept time, if it was paced."""
     envelope: Envelope | None = None
+    safe_values: dict[str, Delivery] = {}
+    """What became of them, for each bridge that sends any. The verdict opens with those that failed."""
 
 
 class _Version(msgspec.Struct):
