@@ -1,11 +1,11 @@
 """The network as a component: currents in, voltages out. `cosim.grid.ports` lists its signals."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
+import msgspec
 import numpy as np
-from scipy import sparse
 
 from cosim.core.component import Component, Message, NativeCalls
 from cosim.core.errors import InputError, RunError, suggest
@@ -20,18 +20,18 @@ from cosim.grid.admittance import Circuit
 from cosim.grid.ports import NetworkLayout
 
 from .compiled import CompiledNetwork, runtime
-from .factors import Factoriser, Refactorised
+from .linear import sparse_linear
 from .meters import Meters
 from .pieces import Pieces
 from .saving import restore_inputs, save_inputs
-from .solver import Solve, Solver
+from .solver import Solve, Solver, factoriser_for
 from .switching import Configuration, Switchgear, status_values, status_variables
 
 _MOST_PREPARED = 256
+_MOST_DENSE_PORTS = 200
 
 
-@dataclass(frozen=True)
-class _Factorised:
+class _Factorised(msgspec.Struct, frozen=True):
     """All that one setting of the switches needs."""
 
     configuration: Configuration
@@ -72,7 +72,7 @@ class Network(Component, Buildable, Smooth):
         self._team = current_team()
         self._usual_pieces: Pieces | None = None
         self._accepted_angles: Array | None = None
-        self._factoriser = Factoriser()
+        self._factoriser = factoriser_for(configuration.matrix.size)
         self._prepared: dict[bytes, _Factorised] = {}
         self._prepared_messages: dict[bytes, list[Message]] = {}
         self._take_up(self._factorise(configuration))
@@ -131,6 +131,8 @@ class Network(Component, Buildable, Smooth):
 
     def linearise(self, t: float, outputs: Indices) -> Linear:
         """Differences are exact for the ports, which are linear."""
+        if len(self._currents) > _MOST_DENSE_PORTS:
+            return sparse_linear(self._solver(self._configuration), self._meters, self.inputs, self.outputs, outputs)
         metered = any(self.interface.outputs[index].lazy for index in outputs)
 
         def read() -> Array:
@@ -146,6 +148,7 @@ class Network(Component, Buildable, Smooth):
 
     def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
         """Factorise for the scheduled switchings. After one that is not scheduled, they may no longer fit."""
+        import_module(".factors", __package__)  # One that is not may need SciPy, and a step can't wait for that.
         places = {variable.name: index for index, variable in enumerate(self._switchgear.inputs)}
         switches, before = self._applied.copy(), self._configuration
         for values in coming:
@@ -200,23 +203,24 @@ class Network(Component, Buildable, Smooth):
     def _status_values(self, configuration: Configuration, solver: Solver) -> Array:
         return status_values(configuration)
 
+    def _solver(self, configuration: Configuration) -> Solver:
+        buses, free = self._switchgear.port_buses, configuration.live & ~configuration.bolted
+        return Solver(configuration.matrix, free, buses, configuration.connected, self._factoriser)
+
     def _factorise(self, configuration: Configuration) -> _Factorised:
-        free = configuration.live & ~configuration.bolted
-        solver = Solver(configuration.matrix, free, configuration.injection, self._factoriser)
+        buses, solver = self._switchgear.port_buses, self._solver(configuration)
         status = self._status_values(configuration, solver)
         if code := runtime():
             self._meters.switch(configuration.two_ports)
-            buses = self._switchgear.port_buses
-            if isinstance(solver.factors, Refactorised):
-                pieces = self._usual_pieces = self._usual_pieces or Pieces(code, solver.factors, buses)
+            if (factors := solver.triangles()).usual:
+                pieces = self._usual_pieces = self._usual_pieces or Pieces(code, factors, buses)
             else:
-                pieces = Pieces(code, solver.factors, buses)
-            ports = buses, self._currents, self._voltages
-            compiled = CompiledNetwork(code, solver, pieces, self._meters, *ports, self._team)
+                pieces = Pieces(code, factors, buses)
+            ports = solver.weights, buses, self._currents, self._voltages
+            compiled = CompiledNetwork(code, factors, pieces, self._meters, *ports, self._team)
             return _Factorised(configuration, status, compiled.solve, compiled.observe, compiled)
-        every_bus = sparse.csr_array(sparse.eye_array(len(configuration.live), dtype=np.complex128))
-        solve_buses = solver.bind(every_bus, self._currents, self._meters.voltages)
-        solve_ports = solver.bind(configuration.reading, self._currents, self._voltages)
+        solve_buses = solver.bind(np.arange(solver.matrix.size), self._currents, self._meters.voltages)
+        solve_ports = solver.bind(buses, self._currents, self._voltages)
 
         def read_meters() -> None:
             solve_buses()

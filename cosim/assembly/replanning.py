@@ -1,10 +1,10 @@
 """Planning other faults, openings and trips for a system that is built already."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import msgspec
+from msgspec.structs import replace
 
 from cosim.assembly.events import plan_events
 from cosim.grid.ports import SwitchedAdmittance
@@ -119,7 +119,7 @@ def _built_in(events: list[Event]) -> tuple[bool, list[Any]]:
 def _copies(grid: GridPlan, zip_loads: dict[int, complex], plan: Plan) -> tuple[GridPlan, dict[int, complex], Plan]:
     """Of all that planning the events changes, or reads before later steps change it."""
     grid, layout = copy(grid), grid.layout
-    grid.layout = msgspec.structs.replace(
+    grid.layout = replace(
         layout, admittances=list(layout.admittances), switched_branches=list(layout.switched_branches)
     )
     plan = replace(plan, connections=list(plan.connections), actions=list(plan.actions), warnings=[])

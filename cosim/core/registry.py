@@ -1,20 +1,20 @@
 """Finding a model by name, and building a component from a description that can cross a socket."""
 
 import hashlib
-import importlib
 import inspect
 import itertools
 import sys
 from collections.abc import Callable, Mapping
 from functools import cache
-from importlib.metadata import entry_points
 from pathlib import Path
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
 import msgspec
 
 from cosim.core.component import Component
+from cosim.core.entry_points import entry_points
 from cosim.core.errors import InputError, suggest
 from cosim.core.user_code import describe_exception
 
@@ -69,15 +69,15 @@ def registered() -> dict[str, str]:
     An entry point names a class, or a mapping from model names to `module:Class`.
     """
     models: dict[str, str] = {}
-    for entry in entry_points(group=ENTRY_POINT_GROUP):
+    for entry, value in entry_points(ENTRY_POINT_GROUP):
         try:
-            library = entry.load()
+            library = resolve_name(value.partition("[")[0].replace(" ", ""))
         except Exception as error:
             raise InputError(
-                f"the model library '{entry.name}' can't be loaded: {describe_exception(error)}",
+                f"the model library '{entry}' can't be loaded: {describe_exception(error)}",
                 remedy="Repair or uninstall its package.",
             ) from error
-        offered = library if isinstance(library, Mapping) else {entry.name: entry.value}
+        offered = library if isinstance(library, Mapping) else {entry: value}
         for name, reference in offered.items():
             if models.setdefault(name.lower(), reference) != reference:
                 raise InputError(
@@ -142,7 +142,10 @@ def _import(source: str) -> ModuleType:
     if is_file and not Path(source).is_file():
         raise InputError(f"there is no file {source}", remedy="A path is relative to the file that names it.")
     try:
-        return _import_file(Path(source)) if is_file else importlib.import_module(source)
+        if is_file:
+            return _import_file(Path(source))
+        __import__(source)  # Several times as fast as `import_module` once imported, and each unit's parts ask.
+        return sys.modules[source]
     except SystemExit as error:
         remedy = 'Put its script part under `if __name__ == "__main__":`.'
         raise InputError(f"{source} exits when it is imported: {describe_exception(error)}", remedy=remedy) from None

@@ -4,10 +4,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
 from dis import opmap
 
 import casadi as ca
+import msgspec
 
 from cosim.core.errors import InputError
 from cosim.core.variables import Variable
@@ -64,16 +64,14 @@ class Held(Changeable):
         self.start = start
 
 
-@dataclass
-class Limit:
+class Limit(msgspec.Struct):
     name: str
     value: Value
     bounds: tuple[Value, Value]
     widening: tuple[Held, Held]
 
 
-@dataclass
-class Transition:
+class Transition(msgspec.Struct):
     name: str
     condition: Condition
     changes: dict[Signal, Value]
@@ -82,27 +80,26 @@ class Transition:
     values: dict[str, Value]
 
 
-@dataclass
-class Trace:
-    clock: Expression = field(default_factory=lambda: ca.SX.sym("clock", 4))
-    parameters: list[tuple[Variable, Signal]] = field(default_factory=list)
-    inputs: list[tuple[Variable, Signal]] = field(default_factory=list)
-    outputs: list[tuple[Variable, Value | Condition]] = field(default_factory=list)
-    feedback: list[tuple[str, str]] = field(default_factory=list)
-    states: list[State] = field(default_factory=list)
-    discretes: list[Held] = field(default_factory=list)
-    setpoints: list[tuple[Variable, Held]] = field(default_factory=list)
-    start_conditions: list[tuple[str, Value]] = field(default_factory=list)
-    limits: list[Limit] = field(default_factory=list)
-    transitions: list[Transition] = field(default_factory=list)
-    deadlines: list[Value] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+class Trace(msgspec.Struct):
+    clock: Expression = msgspec.field(default_factory=lambda: ca.SX.sym("clock", 4))
+    parameters: list[tuple[Variable, Signal]] = msgspec.field(default_factory=list)
+    inputs: list[tuple[Variable, Signal]] = msgspec.field(default_factory=list)
+    outputs: list[tuple[Variable, Value | Condition]] = msgspec.field(default_factory=list)
+    feedback: list[tuple[str, str]] = msgspec.field(default_factory=list)
+    states: list[State] = msgspec.field(default_factory=list)
+    discretes: list[Held] = msgspec.field(default_factory=list)
+    setpoints: list[tuple[Variable, Held]] = msgspec.field(default_factory=list)
+    start_conditions: list[tuple[str, Value]] = msgspec.field(default_factory=list)
+    limits: list[Limit] = msgspec.field(default_factory=list)
+    transitions: list[Transition] = msgspec.field(default_factory=list)
+    deadlines: list[Value] = msgspec.field(default_factory=list)
+    cautions: list[str] = msgspec.field(default_factory=list)
     frozen: Condition | None = None
-    guards: list[tuple[Expression, float]] = field(default_factory=list)
+    guards: list[tuple[Expression, float]] = msgspec.field(default_factory=list)
     """What Python asked about the parameters, and was told. Units that answer alike share this trace."""
     prefix: str = ""
-    _names: set[str] = field(default_factory=set)
-    _numbers: dict[int, tuple[Expression, Expression]] = field(default_factory=dict)
+    _names: set[str] = msgspec.field(default_factory=set)
+    _numbers: dict[int, tuple[Expression, Expression]] = msgspec.field(default_factory=dict)
     """By node: the node, kept so that no other takes its address, and its constant value."""
     _numbered_parameters: int = 0
 
@@ -139,24 +136,26 @@ class Trace:
 
     def _fold(self, root: Expression) -> Expression:
         """Node by node, which is several times quicker than CasADi's `substitute` on questions this small."""
-        known, waiting = self._numbers, [root]
+        known = self._numbers
+        waiting: list[tuple[int, Expression, list[int] | None]] = [(top := root.element_hash(), root, None)]
         while waiting:
-            node = waiting.pop()
-            if node.element_hash() in known:
+            key, node, operands = waiting.pop()
+            if key in known:
                 continue
-            if node.is_symbolic():
+            if operands is not None:
+                apply = ca.SX.unary if len(operands) == 1 else ca.SX.binary
+                known[key] = node, apply(node.op(), *[known[each][1] for each in operands])
+            elif node.is_constant():
+                known[key] = node, node
+            elif node.is_symbolic():
                 raise VariesError(
                     f"Python needs a fixed value here, but '{node.name()}' varies in time; use where(), "
                     "when(), minimum() and the other functions of cosim.equations"
                 )
-            operands = [] if node.is_constant() else [node.dep(i) for i in range(node.n_dep())]
-            if missing := [each for each in operands if each.element_hash() not in known]:
-                waiting += node, *reversed(missing)
-                continue
-            values = [known[each.element_hash()][1] for each in operands]
-            apply = ca.SX.unary if len(values) == 1 else ca.SX.binary
-            known[node.element_hash()] = node, apply(node.op(), *values) if values else node
-        return known[root.element_hash()][1]
+            else:
+                below = [(each.element_hash(), each, None) for each in map(node.dep, range(node.n_dep()))]
+                waiting += (key, node, [each[0] for each in below]), *reversed(below)
+        return known[top][1]
 
 
 _current: ContextVar[Trace] = ContextVar("trace")

@@ -6,8 +6,9 @@ they are laid out as before; it makes the numbers the same to the bit, and witho
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from dataclasses import astuple
 from typing import Any
+
+from msgspec.structs import astuple
 
 from cosim.core.errors import CosimError, InputError
 from cosim.core.labelled import fill, labelled, load_buffers, save_buffers
@@ -50,10 +51,10 @@ def bookmark_master(master: Master) -> Callable[[], None] | None:
 
 
 def _with_components(master: Master, components: dict[str, bytes]) -> dict[str, Any]:
-    wiring, loops = master.wiring, master.loops
+    wiring, loops, names = master.wiring, master.loops, master.wiring.slot_names()
     counts = master.now, master.steps, master.rejected_steps, master.events
     return {
-        "signals": labelled(wiring.slots, wiring.signals[: len(wiring.slots)]),
+        "signals": labelled(names, wiring.signals[: len(names)]),
         "components": components,
         "buffers": {node.name: save_buffers(node.component) for node in wiring.nodes},
         "loops": {_key(loop): (loop.sweep.count, loop.guess, loop.iteration.learnt()) for loop in loops},
@@ -80,7 +81,8 @@ def load_master(master: Master, saved: dict[str, Any]) -> None:
 
 
 def _load_system(saved: dict[str, Any], wiring: Wiring, loops: Sequence[Loop], now: Ticks) -> None:
-    fill(wiring.signals[: len(wiring.slots)], list(wiring.slots), saved["signals"])
+    names = wiring.slot_names()
+    fill(wiring.signals[: len(names)], names, saved["signals"])
     for loop in loops:
         loop.guess[:], loop.sweep.trial_pending = loop.answer(), False
         loop.iteration.forget()

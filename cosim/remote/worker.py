@@ -1,16 +1,21 @@
 """The worker's side: one component, driven by requests."""
 
 import math
+import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from itertools import pairwise
 from time import perf_counter
 
 import numpy as np
 import zmq
+from msgspec.structs import replace
 
+from cosim.core.bridge_model import BridgeModel
 from cosim.core.component import Component
 from cosim.core.elsewhere import chain
 from cosim.core.errors import CosimError, RunError, StepRejectedError
+from cosim.core.interrupts import OrderlyEnd
 from cosim.core.registry import Blueprint
 from cosim.core.slopes import Pattern, Smooth
 from cosim.remote import protocol
@@ -27,7 +32,7 @@ class Session:
 
     def __init__(self, admit: Callable[[Blueprint, bytes], Blueprint] | None = None) -> None:
         """`admit` gives what to build for a blueprint and an FMU's bytes, or refuses."""
-        self._admit = admit
+        self._admit, self._closing = admit, ExitStack()
         self._component: Component | None = None
         self._has_lazy_outputs = False
         self._input_bytes: memoryview | None = None
@@ -50,8 +55,13 @@ class Session:
             return protocol.encode(Reply(VERSION, failure=reply.failure))
 
     def close(self) -> None:
-        if self._component is not None:
-            self._component.terminate()
+        with self._closing:
+            if self._component is not None:
+                self._component.terminate()
+            if isinstance(self._component, BridgeModel):
+                # No master is left to hear what became of the safe values.
+                for message in self._component.messages:
+                    print("Warning:" if message.warning else "Note:", message.text, file=sys.stderr)
 
     def _build(self, blueprint: Blueprint, fmu: bytes) -> Reply:
         if self._component is not None:
@@ -59,11 +69,14 @@ class Session:
         if self._admit:
             blueprint = self._admit(blueprint, fmu)
         component = self._component = blueprint.build()
+        if isinstance(component, BridgeModel):
+            self._closing.enter_context(OrderlyEnd())
         self._input_bytes = protocol.byte_view(component.inputs)
         self._has_lazy_outputs = any(variable.lazy for variable in component.interface.outputs)
         self._report(component, reply := Reply(VERSION))
         own_step = None if component.own_step is None else float(component.own_step)
-        reply.description = Description(component.interface, bool(component.can_rollback), own_step, loaded_digests())
+        interface = replace(component.interface, parameters=tuple(component.interface.parameters))
+        reply.description = Description(interface, bool(component.can_rollback), own_step, loaded_digests())
         reply.description.offers = ["do_steps", "prepare"]
         if isinstance(component, Smooth) and component.can_rollback:
             reply.description.offers.append("slopes")

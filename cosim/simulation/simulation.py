@@ -14,7 +14,9 @@ from cosim.assembly.assemble import assemble
 from cosim.assembly.hosts import build_elsewhere
 from cosim.assembly.replanning import Replanner
 from cosim.assessment.judge import Judge
+from cosim.core.collector import collector_paused
 from cosim.core.component import Component
+from cosim.core.delivery import Delivery
 from cosim.core.errors import CosimError, InputError, RunError
 from cosim.core.signal_hints import suggest_signal
 from cosim.core.team import Team, building_for
@@ -57,6 +59,7 @@ _GRID_SIGNALS = (
 class Simulation:
     """Use it in a `with` block, which ends its components and their processes."""
 
+    @collector_paused()
     def __init__(
         self,
         scenario: Scenario,
@@ -73,6 +76,7 @@ class Simulation:
         """
         self.scenario = scenario
         self._dropped = self._dropped_warnings = 0
+        self.safe_values: dict[str, Delivery] = {}
         settings = scenario.document.run
         team = Team(settings.threads, alone=not settings.paced)
         self.plan = plan = assemble(scenario.document, scenario.origin, processes=processes, replanner=replanner)
@@ -141,6 +145,13 @@ class Simulation:
         # A component that fails to end must not hide the error that ended the run.
         with suppress(*([CosimError] if error else [])):
             self._stack.close()
+
+    def leave_safe(self) -> None:
+        """Have the bridges deliver their safe values, and keep what became of them. They send nothing after it."""
+        if self.plan.bridges:
+            from cosim.simulation.safe_values import deliver_safe_values
+
+            self.safe_values = deliver_safe_values(self.plan, {each.name: each.component for each in self._members})
 
     def _build(self, stack: ExitStack) -> dict[str, Component]:
         entries = self.plan.entries
@@ -260,12 +271,14 @@ class Simulation:
         ]
 
     def links(self) -> list[Link]:
-        outputs, inputs = self.master.wiring.outputs, self.master.wiring.inputs
-        if self.plan.groups:
-            ungrouped = Wiring(self._members, ())
-            outputs, inputs = outputs | ungrouped.outputs, ungrouped.inputs
+        wiring = self.master.wiring
+        inner = Wiring(self._members, ()) if self.plan.groups else wiring
         pairs = Counter(
-            (outputs[each.source].node.name, inputs[each.target].node.name) for each in self.plan.connections
+            (
+                (inner if each.source in inner.outputs else wiring).outputs.node(each.source).name,
+                inner.inputs.node(each.target).name,
+            )
+            for each in self.plan.connections
         )
         return [Link(source, target, count) for (source, target), count in pairs.items()]
 

@@ -1,17 +1,18 @@
 """The summary of a run, however it ended."""
 
 import math
-from dataclasses import replace
 from typing import Literal
 
+from msgspec.structs import replace
+
 from cosim.assessment.findings import Doubt
+from cosim.core.delivery import alarm
 from cosim.core.errors import RunError
 from cosim.realtime.pacing import Pacer
 from cosim.results import Event, Recorder, Summary
 from cosim.results.folder import WriteError
 from cosim.simulation.devices import coupling_errors, ringing_events, with_coupling
 from cosim.simulation.simulation import Simulation
-from cosim.simulation.unstable_start import unstable_start
 
 
 def summarise(
@@ -39,6 +40,8 @@ def summarise(
     # With no event that moves it, only rounding stirs a mode that grows, and the run may end before it shows.
     diverged = isinstance(error, RunError) and not isinstance(error, WriteError)
     if diverged or (error is None and found and judge and not (found.stable and judge.stirred)):
+        from cosim.simulation.unstable_start import unstable_start
+
         events[:0] = growing = unstable_start(simulation, moved=True)
         if growing and found and not found.losses:
             doubt = Doubt(
@@ -52,7 +55,7 @@ def summarise(
         scenario=simulation.scenario.name,
         status=status,
         stable=found.stable if found else None,
-        verdict=verdict,
+        verdict=f"{alarm(simulation.safe_values)} {verdict}".lstrip(),
         instability=found.instability if found else None,
         in_step=found.meets("synchronism") if found else None,
         doubt=found.doubt if found else "",
@@ -71,5 +74,6 @@ def summarise(
         inertia=simulation.plan.inertia,
         realtime=pacer.timing() if pacer else None,
         envelope=judge.extremes.envelope(end) if judge else None,
+        safe_values=simulation.safe_values,
         exchange=exchange,
     )

@@ -66,9 +66,8 @@ class ParallelLoop(Loop):
         self._closure = closure = Closure(nodes, [link for link in inner if not link[0].variable.discrete])
         discrete = list({(source.node, source.index): 0 for source, _ in inner if source.variable.discrete})
 
-        first = dict(zip(wiring.nodes, np.cumsum([0, *(len(node.published) for node in wiring.nodes)]), strict=False))
         self._slots, self._discrete = (
-            np.array([first[node] + index for node, index in each], dtype=np.intp)
+            np.array([wiring.outputs.first[node] + index for node, index in each], dtype=np.intp)
             for each in (closure.signals, discrete)
         )
         self._rounds = Rounds(sweep, closure, wiring.signals, self._slots, self._discrete, self._lay, tolerance)
@@ -98,9 +97,11 @@ class ParallelLoop(Loop):
         # One that runs ahead is asked once a step anyway.
         if len(elsewhere) < 2 and all(isinstance(each, RunAhead) for each in elsewhere):
             return False
-        links = [link for link in _connections(sweep, wiring) if not link[0].variable.discrete]
-        if len(links) > 2 * MOST_SIGNALS or len({(each.node, each.index) for each, _ in links}) > MOST_SIGNALS:
+        nodes, sources, targets = set(sweep.nodes), wiring.outputs.nodes, wiring.inputs.nodes
+        read = [source for source, target in wiring.continuous if sources[source] in nodes and targets[target] in nodes]
+        if len(read) > 2 * MOST_SIGNALS or len(set(read)) > MOST_SIGNALS:
             return False
+        links = [link for link in _connections(sweep, wiring) if not link[0].variable.discrete]
         return all(
             block.pattern or len(block.inputs) <= _MOST_LEARNT or isinstance(block.node.component, RunAhead)
             for block in Closure(sweep.nodes, links).blocks

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 from cosim.core.errors import RunError
+from cosim.core.sparse import Sparse
 from cosim.grid import read_case
 from cosim.grid.admittance import Circuit
 from cosim.grid.ports import NetworkLayout, Port, SwitchedAdmittance
@@ -18,9 +18,7 @@ pytestmark = pytest.mark.skipif(runtime() is None, reason="without compiled code
 
 def full(rows):
     values = np.array(rows, dtype=complex)
-    matrix = sparse.csr_array(np.ones_like(values))
-    matrix.data[:] = values.ravel()
-    return matrix
+    return Sparse(len(values), *np.indices(values.shape).reshape(2, -1), values.ravel())
 
 
 def assert_solves(factors, dense):
@@ -43,7 +41,8 @@ def test_random_switchings_keep_the_order_and_forget_each_other():
 
     def solver(values, factorise):
         setting = switchgear.configure(values)
-        return setting, Solver(setting.matrix, setting.live & ~setting.bolted, setting.injection, factorise).factors
+        free = setting.live & ~setting.bolted
+        return setting, Solver(setting.matrix, free, switchgear.port_buses, setting.connected, factorise).factors
 
     used = Factoriser()
     _, first = solver(start, used)
@@ -81,7 +80,7 @@ def test_a_pivot_that_has_become_small_is_not_used(small):
 def test_a_start_whose_pivots_lie_off_the_diagonal():
     factorise = Factoriser()
     for corner in (0.0, 0.01):
-        matrix = sparse.csr_array(full([[corner, 1j, 1], [2j, corner, 1], [1, 1, 1e-3]]))
+        matrix = full([[corner, 1j, 1], [2j, corner, 1], [1, 1, 1e-3]])
         factors = factorise(matrix)
         assert isinstance(factors, Refactorised)
         assert not np.array_equal(factors.perm_r, factors.perm_c)
