@@ -50,7 +50,7 @@ class Refusing(Lag):
             raise ValueError("too long")
 """
 MODELS = """
-from cosim.equations import Model, inport, limit, outport, state
+from cosim.equations import Model, inport, maximum, outport, state
 
 class Plant(Model):
     u = inport("")
@@ -65,7 +65,7 @@ class Clipped(Model):
     y = outport("")
 
     def equations(self):
-        self.y = limit("y", 5 * (self.u - 0.5), 0, 10)
+        self.y = maximum(5 * (self.u - 0.5), 0)
 """
 
 
@@ -136,7 +136,7 @@ def test_a_converter_that_has_no_solution_still_bypasses_itself():
         "brake": {"model": "reference-torque", "generator": 2, "device": "facts"},
     }
     study = scenario("wscc9", fault(9, 0.175, (9, 6)), stop=0.6, component=tables)
-    many, one = spread(study)[0], cosim.run(study)
+    many, one = spread(study)[0], cosim.run(Scenario(study).changed({"run.coupling_tolerance": 1e-11}))
     assert "bypassed: its control law has no solution" in [event.text for event in one.events]
     assert_agrees(many, one, 1e-4)
 

@@ -5,12 +5,13 @@ one step. What neither solves promptly goes to the sweep, so only the sweep ever
 """
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
 from functools import partial
 from hashlib import sha256
 from typing import Any
 
+import msgspec
 import numpy as np
+from msgspec.structs import astuple
 
 from cosim.core.labelled import names_of
 from cosim.core.time import Ticks, to_seconds
@@ -38,8 +39,7 @@ _LAYOUT = 1
 """Raise it when what `save` gives changes, so that a checkpoint from before is not misread."""
 
 
-@dataclass
-class _Rest:
+class _Rest(msgspec.Struct):
     """A method that keeps failing is left out for ever more steps."""
 
     left: int = 0
