@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import os
 import signal
 import sys
@@ -10,6 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from cosim.cli.plain_run import read_plain_run, start_plain_run
+from cosim.cli.streams import guarded_streams
 
 
 def __getattr__(name: str) -> Any:
@@ -28,12 +28,10 @@ def main() -> None:
     # A closed terminal must end a run as Ctrl-C does, with safe values sent to hardware; but not under nohup.
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A code page that lacks ° or → must not end the command.
-        sys.stdout.reconfigure(errors="replace")
-    if given := read_plain_run(sys.argv[1:]):
-        start_plain_run(given)
-    else:
-        from cosim.cli.application import app
+    with guarded_streams():
+        if given := read_plain_run(sys.argv[1:]):
+            start_plain_run(given)
+        else:
+            from cosim.cli.application import app
 
-        app(prog_name="cosim")
+            app(prog_name="cosim")

@@ -40,14 +40,8 @@ def _is_value(word: str) -> bool:
 
 
 def start_plain_run(given: dict[str, Any]) -> None:
-    """With Typer's exit statuses for Ctrl-C outside the work, and for a reader that has left."""
+    """With Typer's exit status for Ctrl-C outside the work."""
     try:
         simulate(**given)
     except KeyboardInterrupt:
         sys.exit(130)
-    except BrokenPipeError:
-        # Or the interpreter would try again at its exit, and complain.
-        with open(os.devnull, "wb") as nothing:
-            for descriptor in (1, 2):
-                os.dup2(nothing.fileno(), descriptor)
-        sys.exit(1)

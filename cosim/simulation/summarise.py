@@ -6,6 +6,7 @@ from typing import Literal
 from msgspec.structs import replace
 
 from cosim.assessment.findings import Doubt
+from cosim.core.delivery import alarm
 from cosim.core.errors import RunError
 from cosim.realtime.pacing import Pacer
 from cosim.results import Event, Recorder, Summary
@@ -54,7 +55,7 @@ def summarise(
         scenario=simulation.scenario.name,
         status=status,
         stable=found.stable if found else None,
-        verdict=verdict,
+        verdict=f"{alarm(simulation.safe_values)} {verdict}".lstrip(),
         instability=found.instability if found else None,
         in_step=found.meets("synchronism") if found else None,
         doubt=found.doubt if found else "",
@@ -73,5 +74,6 @@ def summarise(
         inertia=simulation.plan.inertia,
         realtime=pacer.timing() if pacer else None,
         envelope=judge.extremes.envelope(end) if judge else None,
+        safe_values=simulation.safe_values,
         exchange=exchange,
     )

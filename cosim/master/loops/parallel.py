@@ -5,12 +5,13 @@ one step. What neither solves promptly goes to the sweep, so only the sweep ever
 """
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
 from functools import partial
 from hashlib import sha256
 from typing import Any
 
+import msgspec
 import numpy as np
+from msgspec.structs import astuple
 
 from cosim.core.labelled import names_of
 from cosim.core.time import Ticks, to_seconds
@@ -38,8 +39,7 @@ _LAYOUT = 1
 """Raise it when what `save` gives changes, so that a checkpoint from before is not misread."""
 
 
-@dataclass
-class _Rest:
+class _Rest(msgspec.Struct):
     """A method that keeps failing is left out for ever more steps."""
 
     left: int = 0
@@ -66,9 +66,8 @@ class ParallelLoop(Loop):
         self._closure = closure = Closure(nodes, [link for link in inner if not link[0].variable.discrete])
         discrete = list({(source.node, source.index): 0 for source, _ in inner if source.variable.discrete})
 
-        first = dict(zip(wiring.nodes, np.cumsum([0, *(len(node.published) for node in wiring.nodes)]), strict=False))
         self._slots, self._discrete = (
-            np.array([first[node] + index for node, index in each], dtype=np.intp)
+            np.array([wiring.outputs.first[node] + index for node, index in each], dtype=np.intp)
             for each in (closure.signals, discrete)
         )
         self._rounds = Rounds(sweep, closure, wiring.signals, self._slots, self._discrete, self._lay, tolerance)
@@ -98,9 +97,11 @@ class ParallelLoop(Loop):
         # One that runs ahead is asked once a step anyway.
         if len(elsewhere) < 2 and all(isinstance(each, RunAhead) for each in elsewhere):
             return False
-        links = [link for link in _connections(sweep, wiring) if not link[0].variable.discrete]
-        if len(links) > 2 * MOST_SIGNALS or len({(each.node, each.index) for each, _ in links}) > MOST_SIGNALS:
+        nodes, sources, targets = set(sweep.nodes), wiring.outputs.nodes, wiring.inputs.nodes
+        read = [source for source, target in wiring.continuous if sources[source] in nodes and targets[target] in nodes]
+        if len(read) > 2 * MOST_SIGNALS or len(set(read)) > MOST_SIGNALS:
             return False
+        links = [link for link in _connections(sweep, wiring) if not link[0].variable.discrete]
         return all(
             block.pattern or len(block.inputs) <= _MOST_LEARNT or isinstance(block.node.component, RunAhead)
             for block in Closure(sweep.nodes, links).blocks
