@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from copies import write_case
@@ -44,6 +45,13 @@ duration = 0.1
 """
 
 
+class Run(NamedTuple):
+    whole: float
+    summary: cosim.Summary
+    signals: np.ndarray
+    """The time, and then the voltages."""
+
+
 @contextmanager
 def standing_worker() -> Iterator[str]:
     command = [*COSIM, "worker", "--listen", "tcp://127.0.0.1:0"]
@@ -56,26 +64,26 @@ def standing_worker() -> Iterator[str]:
             worker.terminate()
 
 
-def run(folder: Path, partition: object) -> tuple[float, cosim.Result]:
+def run(folder: Path, partition: object) -> Run:
     changes = ("--set", f"case.partition={json.dumps(partition)}") if partition else ()
     with tempfile.TemporaryDirectory(dir=folder) as out:
         whole, _ = timed(*COSIM, "run", "study.toml", *changes, "--json", "--out", out, cwd=folder)
         result = cosim.read_result(out)
-        result.values  # noqa: B018  It is read before the folder goes.
-        return whole, result
+        return Run(whole, result.summary, np.array([result.time, *(result[name] for name in sorted(result.names))]))
 
 
-def report(label: str, alone: list[tuple[float, cosim.Result]], cut: list[tuple[float, cosim.Result]]) -> None:
-    (_, one), (_, many) = alone[0], cut[0]
-    if many.summary.verdict != one.summary.verdict or many.time.tolist() != one.time.tolist():
+def report(label: str, alone: list[Run], cut: list[Run]) -> None:
+    one, many = alone[0], cut[0]
+    if many.summary.verdict != one.summary.verdict or many.signals[0].tolist() != one.signals[0].tolist():
         sys.exit(f"{label}: the verdict or the instants differ from those of one process.")
-    if not (apart := max(np.abs(many[name] - one[name]).max() for name in one.names)) < MOST_APART:
+    if not (apart := np.abs(many.signals - one.signals).max()) < MOST_APART:
         sys.exit(f"{label}: a voltage is {apart:.2g} pu from that of one process.")
-    before, now = (median(result.summary.solve_seconds for _, result in side) for side in (alone, cut))
+    before, now = (median(each.summary.solve_seconds for each in side) for side in (alone, cut))
     figures = f"stepping {before:.3g} s, now {now:.3g} s: {before / now:.2f} ×"
     show(label, figures, f"at least {LEAST} ×", before / now >= LEAST)
     exchange, steps = many.summary.exchange, many.summary.solver.steps
-    print(f"    whole {median(each for each, _ in alone):.3g} s, now {median(each for each, _ in cut):.3g} s;", end=" ")
+    before, now = (median(each.whole for each in side) for side in (alone, cut))
+    print(f"    whole {before:.3g} s, now {now:.3g} s;", end=" ")
     print(f"{one.summary.solver.passes} passes, now {many.summary.solver.passes};", end=" ")
     print(f"{exchange.round_trips_per_step:.2f} round trips a step; voltages {apart:.1g} pu apart")
     for each in exchange.workers:
@@ -95,9 +103,11 @@ def main() -> None:
         write_case(options.texas / "ACTIVSg2000.RAW", folder / "grid", options.copies)
         (folder / "study.toml").write_text(STUDY)
         ways = {"two processes": 2, "two workers, by TCP": [east, west]}
-        rounds = [[run(folder, way) for way in (None, *ways.values())] for _ in range(1 if options.quick else options.rounds)]
+        rounds = [
+            [run(folder, way) for way in (None, *ways.values())] for _ in range(1 if options.quick else options.rounds)
+        ]
     alone, *others = map(list, zip(*rounds, strict=True))
-    print(f"  {next(event.text for event in others[0][0][1].events if 'is cut' in event.text)}")
+    print(f"  {next(event.text for event in others[0][0].summary.events if 'is cut' in event.text)}")
     for label, cut in zip(ways, others, strict=True):
         report(label, alone, cut)
 

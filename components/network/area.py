@@ -87,8 +87,8 @@ class Area(Network):
         count, ports = len(self._border), self._switchgear.port_buses
         impedances = np.zeros((len(ports), 0), dtype=complex)
         if count:
-            impedances = np.ascontiguousarray(solver.impedances(slice(-count, None))[ports])
-        self._respond: Callable[[Phasors], Phasors] = partial(np.einsum, "ij,j->i", impedances)
+            impedances = solver.impedances(slice(-count, None))[ports]
+        self._respond: Callable[[Phasors], Phasors] = np.asfortranarray(impedances).dot
         if impedances.size > _DENSE_PER_BUS * len(configuration.live):
             self._respond = partial(_solved, solver, len(configuration.live), ports)
         return np.concatenate([self._switchgear.values, impedances[len(ports) - count :].ravel().view(float)])

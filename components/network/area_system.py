@@ -1,5 +1,6 @@
 """An area of a divided network together with the generators and loads in it, as one component."""
 
+import math
 from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from typing import Any
@@ -15,7 +16,7 @@ from cosim.core.toml import TomlFile
 from cosim.core.variables import Array, Indices, Interface, Variable
 from cosim.grid import areas
 from cosim.master.loops.lockstep.follower import Follower
-from cosim.master.loops.lockstep.places import Places
+from cosim.master.loops.lockstep.places import Copies, Places
 
 from .area import Area
 
@@ -33,12 +34,16 @@ class AreaSystem(Follower, Buildable):
         self._network, self._batches, self._members, self._digest = network, batches, [*batches, network], digest
         given = [each for batch in batches for each in batch.interface.outputs]
         read = {each.name: index for index, each in enumerate(network.interface.inputs)}
-        joined = [(index, read[port]) for index, each in enumerate(given) if (port := areas.port_input(each.name)) in read]
-        sources, self._joined = np.array(joined, dtype=np.intp).reshape(-1, 2).T.copy()
-        self._sources = Places([each.outputs for each in batches], sources)
-        self._carried = self._sources.take()
+        driven = (areas.port_input(each.name) for each in given)
+        joined = [(index, read[name]) for index, name in enumerate(driven) if name in read]
+        sources, self._joined = np.array(joined, dtype=np.intp).reshape(-1, 2).T
         self._open = np.setdiff1d(np.arange(len(read)), self._joined)
-        self._open_inputs = network.inputs[self._open]
+        self._open_inputs, self._carried = network.inputs[self._open], network.inputs[self._joined]
+        inputs = [network.inputs]
+        from_outside = Places(inputs, self._open), Places.all_of(self._open_inputs)
+        from_units = Places(inputs, self._joined), Places([each.outputs for each in batches], sources)
+        self._carry, self._pass_on = Copies(from_outside, from_units), Copies(from_outside)
+        self._show_carried = Copies((Places.all_of(self._carried), from_units[0]))
 
         ports, units = network.interface.inputs, tuple(f"{name}." for name in tunable)
         self._tuned = {
@@ -113,7 +118,7 @@ class AreaSystem(Follower, Buildable):
             )
         for member, own in zip(self._members, states, strict=True):
             member.deserialise(own)
-        self._carried[:] = self._network.inputs[self._joined]
+        self._show_carried()
         self._collect()
 
     def terminate(self) -> None:
@@ -125,6 +130,7 @@ class AreaSystem(Follower, Buildable):
         for each in self._batches:
             getattr(each, method)(t)
         self._carry()
+        self._show_carried()
         getattr(self._network, method)(t)
         self._collect()
         self._publish()
@@ -132,7 +138,7 @@ class AreaSystem(Follower, Buildable):
     def _at_once(self, method: str, t: float) -> bool:
         """All see the signals as they stand, as separate components would."""
         self._feed()
-        self._network.inputs[self._open] = self._open_inputs
+        self._pass_on()
         changed = [getattr(each, method)(t) for each in self._members]
         self._collect()
         self._publish()
@@ -143,15 +149,15 @@ class AreaSystem(Follower, Buildable):
             each.do_step(t, h)
         self._carry()
         self._network.do_step(t, h)
-        self._collect()
+        self._watch()
 
-    def _carry(self) -> None:
-        self._network.inputs[self._joined] = self._carried[:] = self._sources.take()
-        self._network.inputs[self._open] = self._open_inputs
-
-    def _collect(self) -> None:
+    def _watch(self) -> None:
+        """The indicators are all that a step of these members can change, besides their outputs."""
         if len(self.indicators):
             np.concatenate([each.indicators for each in self._batches], out=self.indicators)
+
+    def _collect(self) -> None:
+        self._watch()
         self.next_event = min(each.next_event for each in self._members)
         for each in self._members:
             self.messages += each.messages
@@ -159,24 +165,27 @@ class AreaSystem(Follower, Buildable):
 
     def _observe(self) -> None:
         self._network.observe()
+        self._show_carried()
 
     def _is_finite(self) -> bool:
-        return all(np.isfinite(each.outputs).all() for each in self._batches)
+        return bool(sum(each.outputs.dot(each.outputs) for each in self._batches) < math.inf)
 
     def _arrange(self, heard: Indices, kept: Indices) -> None:
         border = self._network.border_currents
         first = len(self.inputs) - len(self._open) + int(self._open.searchsorted(border.start))
-        self._border_among_heard = np.flatnonzero((first <= heard) & (heard < first + len(border)))
-        self._heard_of_border = heard[self._border_among_heard] - first
+        start, end = heard.searchsorted([first, first + len(border)])
+        assert end - start == len(border)
+        self._border_among_heard = slice(start, end)
         start, end = kept.searchsorted([self._first_port, self._first_port + border.stop])
-        self._ports_among_kept, self._kept_of_ports = slice(start, end), kept[start:end] - self._first_port
+        ports = kept[start:end] - self._first_port
+        self._ports_among_kept = slice(start, end)
+        self._kept_of_ports = slice(len(ports)) if np.array_equal(ports, np.arange(len(ports))) else ports
 
     def _follow(self, change: Array, kept: Array) -> None:
         """The ties' currents are exact for the last pass's sources, so the voltages become the undivided network's."""
-        currents = np.zeros(len(self._network.border_currents))
-        currents[self._heard_of_border] = change[self._border_among_heard]
-        kept[self._ports_among_kept] += self._network.respond(currents.view(complex)).view(float)[self._kept_of_ports]
+        voltages = self._network.respond(change[self._border_among_heard].view(complex))
+        kept[self._ports_among_kept] += voltages.view(float)[self._kept_of_ports]
 
 
 def _as_output(port: Variable, source: Variable) -> Variable:
-    return replace(port, start=source.start)
+    return replace(port, start=source.start, lazy=not port.discrete)

@@ -126,10 +126,10 @@ class Access:
 
     def check_finite(self) -> None:
         # Those that are apart check their own.
-        parts = [node.published for node in self._running_order if not node.apart] if self._wiring.readers else None
-        outputs = self._outputs if parts is None else np.concatenate([np.zeros(0), *parts])
-        if not np.isfinite(outputs).all() and (problem := self.first_not_finite()):
-            raise RunError(problem, remedy="Check that component's parameters and inputs.")
+        here = [node.published for node in self._running_order if not node.apart] if self._wiring.readers else None
+        for outputs in [self._outputs] if here is None else here:
+            if not np.isfinite(outputs).all() and (problem := self.first_not_finite()):
+                raise RunError(problem, remedy="Check that component's parameters and inputs.")
 
     def first_not_finite(self) -> str:
         """Describe the NaN or infinity that is furthest upstream, if there is one."""

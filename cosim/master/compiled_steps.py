@@ -151,7 +151,9 @@ def blocks(master: Master, stop: float, probe: Probe, *, singly: bool = False) -
     `singly` makes each block one row, and never steps ahead of it.
     """
     row = np.zeros((1, 1 + len(probe.slots)))
-    shortcut = None if singly else _steps_apart(master, probe) or steps_ahead(master, probe) or CompiledSteps(master, probe)
+    shortcut = (
+        None if singly else _steps_apart(master, probe) or steps_ahead(master, probe) or CompiledSteps(master, probe)
+    )
     for rows in master.course(to_ticks(stop), shortcut):
         if rows is None:
             rows, row[0, 0], row[0, 1:] = row, master.time, probe()

@@ -148,7 +148,9 @@ class Reply(msgspec.Struct, omit_defaults=True):
     revision: int = 0
     slopes: bytes = b""
     trail: bytes = b""
-    """What `do_steps` or `order` gave."""
+    """What `do_steps` gave."""
+    answer: memoryview | None = None
+    """What `order` gave. It may be long, so it is not copied out of the frame."""
     seconds: Annotated[float, msgspec.Meta(ge=0, le=1e9)] | None = None
     """How long the worker took over the request."""
 
@@ -241,6 +243,12 @@ def rows_of(raw: bytes, count: int, width: int, key: str) -> Array:
     if len(raw) != 8 * count * width:
         raise RunError(f"a message is malformed: `{key}` has {len(raw)} bytes, not {8 * count * width}")
     return np.frombuffer(raw, DOUBLE).reshape(count, width)
+
+
+def numbers(raw: bytes | memoryview, key: str) -> Array:
+    if len(raw) % 8:
+        raise RunError(f"a message is malformed: `{key}` has {len(raw)} bytes, which is no multiple of 8")
+    return np.frombuffer(raw, DOUBLE)
 
 
 def byte_view(buffer: Array) -> memoryview | None:

@@ -220,7 +220,7 @@ class Proxy(Elsewhere, Party):
         if reply.slopes:
             self.slopes = protocol.rows_of(reply.slopes, 1, self._slope_count, "slopes")[0]
         if ordered:
-            self.answer = protocol.rows_of(reply.trail, 1, len(reply.trail) // 8, "trail")[0]
+            self.answer = protocol.numbers(reply.answer or b"", "answer")
         elif self._output_bytes and len(reply.outputs) == len(self._output_bytes):
             self._output_bytes[:] = reply.outputs
         else:

@@ -107,7 +107,7 @@ class Session:
                 if method == "order":
                     assert isinstance(component, Party)
                     component.order(call.state)
-                    reply.trail = protocol.pack(component.answer)
+                    reply.answer = component.answer.astype(protocol.DOUBLE, copy=False).data
                     continue
                 if input_bytes:
                     input_bytes[:] = call.inputs

@@ -108,10 +108,12 @@ def test_a_loop_with_several_solutions_finds_the_undivided_grids(west):
     assert "outside the areas, with the controllers that they are connected to: gen.2.1" in logged(many, "scenario")
 
 
-@pytest.mark.parametrize("changes", [{"case.partition": 3}, {"area.south.buses": [16, 19, 20, 21, 22, 23, 24]}], ids=str)
+@pytest.mark.parametrize(
+    "changes", [{"case.partition": 3}, {"area.south.buses": [16, 19, 20, 21, 22, 23, 24]}], ids=str
+)
 def test_loads_give_way_where_they_do_in_the_undivided_grid(changes):
     """If the ties' currents are iterated with the rest, the fault finds a solution that the whole grid doesn't."""
-    event, loads = fault(21, 0.1, at=0.01, x=0.05), {"loads": "power", "low_voltage": 0.5}
+    event, loads = fault(21, 0.1, at=0.01, x=0.01), {"loads": "power", "low_voltage": 0.5}
     one, _ = compare(scenario("new-england", event, stop=0.12, step=0.01, case=loads), changes)
     assert one.warnings
 
@@ -185,7 +187,9 @@ def test_the_rows_before_a_failure_are_kept(monkeypatch, tmp_path):
 def test_texas_takes_the_passes_of_one_process_and_sends_only_the_ties_in_them():
     files = (str(outside_data(f"cases/activsg2000/ACTIVSg2000{end}")) for end in (".RAW", "_dynamics.dyr"))
     event, record = fault(5015, 0.1, at=0.05, x=0.01), ["gen.*.angle", "bus.5*.voltage"]
-    whole = Scenario(scenario(next(files), event, stop=1.0, step=1 / 120, record=record, case={"dynamics": next(files)}))
+    whole = Scenario(
+        scenario(next(files), event, stop=1.0, step=1 / 120, record=record, case={"dynamics": next(files)})
+    )
     with in_sessions() as requests:
         one, many = cosim.run(whole), cosim.run(whole.changed(TWO))
     assert_agrees(many, one, 1e-6)
@@ -198,7 +202,13 @@ def test_texas_takes_the_passes_of_one_process_and_sends_only_the_ties_in_them()
     assert (len(buses[0] | buses[1]), len(buses[0] & buses[1])) == (2000, 0)
     for (name, parameters), own in zip(built.items(), buses, strict=True):
         assert {int(unit.split(".")[1]) for units in parameters["units"].values() for unit in units} <= own
-        given = [each for request in requests[name] for call in request.calls if call.method == "order" for each in orders.decode(call.state)]
+        given = [
+            each
+            for request in requests[name]
+            for call in request.calls
+            if call.method == "order"
+            for each in orders.decode(call.state)
+        ]
         sizes = [len(each.heard) // 8 for each in given if isinstance(each, orders.Pass)]
         assert set(sizes) == {2 * len(parameters["area"]["border"])}
         assert len(sizes) > passes - 20

@@ -23,7 +23,9 @@ def layout(count, ends, ports=(), stiff=()):
 
 def mesh(side, first=0):
     buses = [(first + side * row + column, row, column) for row in range(side) for column in range(side)]
-    return [(bus, bus + 1) for bus, _, c in buses if c < side - 1] + [(bus, bus + side) for bus, r, _ in buses if r < side - 1]
+    return [(bus, bus + 1) for bus, _, c in buses if c < side - 1] + [
+        (bus, bus + side) for bus, r, _ in buses if r < side - 1
+    ]
 
 
 def ties(ends, groups):

@@ -31,7 +31,9 @@ class Undivided:
             loop.guess[self._others] = inner.guess
             run_pass()
             exact = loop.answer()[joining]
-            if np.isfinite(exact).all() and not np.allclose(loop.guess[joining], exact, self._tolerance, self._tolerance):
+            if np.isfinite(exact).all() and not np.allclose(
+                loop.guess[joining], exact, self._tolerance, self._tolerance
+            ):
                 loop.guess[joining] = exact
                 run_pass()
             self._signals[len(inner.guess) :] = loop.answer()[self._others]

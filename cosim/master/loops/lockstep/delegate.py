@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from cosim.core.component import Component
@@ -22,8 +22,7 @@ class Selection(NamedTuple):
     size: int
 
 
-@dataclass
-class _Reading:
+class _Reading(msgspec.Struct):
     selection: Selection
     take: Callable[[Array], object]
     sent: bool = False
@@ -70,7 +69,7 @@ class Delegate(Component):
         meant = np.arange(len(signals))
         meant[room] = sources
         self._meant = meant[self.node.sources]
-        self.report = np.zeros(0)
+        self.report: list[float] = []
         self._passes, self._stepping, self._selections = 0, False, 0
         self._reading: _Reading | None = None
 
@@ -135,7 +134,8 @@ class Delegate(Component):
     def wait(self) -> None:
         if self._stepping:
             self._stepping = False
-            self._signals[self._told], self.report = self.receive(len(self._told), PRODUCTS + self._passes)
+            self._signals[self._told], report = self.receive(len(self._told), PRODUCTS + self._passes)
+            self.report = report.tolist()
 
     def restore_state(self) -> None:
         self.riding.append(orders.Undo())

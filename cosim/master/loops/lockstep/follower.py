@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cosim.core.errors import RunError
 from cosim.core.party import Party
 from cosim.core.variables import Array, Indices, Interface
 from cosim.master.loops.lockstep import orders
 from cosim.master.loops.lockstep.orders import positions, values
-from cosim.master.loops.lockstep.places import Places
-from cosim.master.loops.lockstep.share import MOST_PASSES, WORST, Share
+from cosim.master.loops.lockstep.places import Copies, Places
+from cosim.master.loops.lockstep.share import MOST_PASSES, PRODUCTS, WORST, Share
 
 
 class Follower(Party):
@@ -20,11 +19,12 @@ class Follower(Party):
     def __init__(self, interface: Interface, own_inputs: Sequence[Array], own_outputs: Sequence[Array]) -> None:
         super().__init__(interface)
         self._own_inputs, self._own_outputs = own_inputs, own_outputs
-        self._all_inputs = Places(own_inputs, np.arange(len(self.inputs)))
+        self._feed = Copies((Places.all_of(*own_inputs), Places.all_of(self.inputs)))
         self._lazy = np.array([each.lazy for each in interface.outputs], dtype=bool)
-        self._selections: dict[int, tuple[Places, bool]] = {}
-        self._share: Share | None = None
-        self._mixed_inputs, self._last_read = np.zeros(0), np.zeros(0)
+        self._answers = np.zeros(2 * len(self.outputs) + PRODUCTS + MOST_PASSES)
+        """A reading ends where the answer of a pass begins, so that the two need no joining."""
+        self._selections: dict[int, tuple[int, bool, Copies]] = {}
+        self._mixed_inputs, self._last_read = np.zeros(0), 0
 
     @abstractmethod
     def _step(self, t: float, h: float) -> None:
@@ -55,78 +55,89 @@ class Follower(Party):
         self._observe()
         self._publish()
 
-    def _feed(self) -> None:
-        self._all_inputs.put(self.inputs)
-
     def _publish(self) -> None:
         np.concatenate(self._own_outputs, out=self.outputs)
 
     def order(self, given: bytes, /) -> None:
-        found = [array for each in orders.decode(given) for array in self._obey(each)]
-        self.answer = found[0] if len(found) == 1 else np.concatenate([np.zeros(0), *found])
-
-    def _obey(self, order: orders.Order) -> Sequence[Array]:
-        if isinstance(order, orders.Arrange):
-            self._lay_out(order)
-        if (share := self._share) is None:
-            raise RunError("a request is malformed: the first order must be `arrange`")
-        match order:
-            case orders.Pass():
-                return self._pass(share, order)
-            case orders.Predict(time):
-                share.predict(time)
-            case orders.Mix(factors):
-                share.mix(factors)
-                self._mixed_inputs = np.einsum("i,ij->j", np.array(factors), self._given[: len(factors)])
-            case orders.Undo():
-                self.restore_state()
-            case orders.Accept(time, afresh, misses):
-                self.save_state()
-                # They are within the tolerance, but extrapolation would magnify them beyond it.
-                self._follow(values(misses), share.answer)
-                share.remember(time, afresh=afresh)
-            case orders.Read(number):
-                self._last_read = self._read(*self._selections[number])
-                return [self._last_read]
-            case orders.Repeat():
-                return [self._last_read]
-            case orders.Select(number, outputs):
-                self._selections[number] = self._selection(positions(outputs))
-            case orders.TakeOver(inputs, times, history):
-                self._all_inputs.put(values(inputs))
-                share.predictor.times = times
-                share.predictor.values[:] = values(history).reshape(share.predictor.values.shape)
-            case orders.HandBack():
-                self._observe()
-                return [*self._own_outputs, share.guess, share.predictor.values.ravel()]
-        return ()
+        first = end = middle = len(self.outputs)
+        handed: Sequence[Array] = ()
+        for order in orders.decode(given):
+            match order:
+                case orders.Pass():
+                    end = middle + self._pass(order)
+                case orders.Predict():
+                    self._share.predict(order.time)
+                case orders.Accept():
+                    self._accept(order)
+                case orders.Read():
+                    self._last_read, lazy, copies = self._selections[order.number]
+                    if lazy:
+                        self._observe()
+                    copies()
+                    first = middle - self._last_read
+                case orders.Mix():
+                    self._share.mix(order.factors)
+                    self._mixed_inputs = np.dot(order.factors, self._given[: self._share.passes])
+                case orders.Undo():
+                    self.restore_state()
+                case orders.Repeat():
+                    first = middle - self._last_read
+                case orders.HandBack():
+                    self._observe()
+                    handed = *self._own_outputs, self._share.guess, self._share.predictor.values.ravel()
+                case orders.TakeOver():
+                    self._take_over(order)
+                case orders.Select():
+                    self._select(order.number, positions(order.outputs))
+                case orders.Arrange():
+                    self._lay_out(order)
+        self.answer = np.concatenate([self._answers[first:end], *handed]) if handed else self._answers[first:end]
 
     def _lay_out(self, order: orders.Arrange) -> None:
-        heard, kept = positions(order.heard), positions(order.kept)
-        self._heard, self._guessed = (Places(self._own_inputs, each) for each in (heard, positions(order.guessed)))
-        self._told, self._kept = self._selection(positions(order.told)), self._selection(kept)
-        self._guessed_from = positions(order.guessed_from)
-        self._share, self._given = Share(len(kept)), np.zeros((MOST_PASSES, len(heard)))
+        heard, told, kept = positions(order.heard), positions(order.told), positions(order.kept)
+        of_a_pass = self._answers[len(self.outputs) :]
+        self._told, self._share = len(told), Share(len(kept), of_a_pass[len(told) :][: PRODUCTS + MOST_PASSES])
+        self._heard, self._given = np.zeros(len(heard)), np.zeros((MOST_PASSES, len(heard)))
+        guessed = Places(self._own_inputs, positions(order.guessed))
+        self._before_pass = Copies(
+            (Places(self._own_inputs, heard), Places.all_of(self._heard)),
+            (guessed, Places([self._share.guess], positions(order.guessed_from))),
+        )
+        self._after_pass = Copies(
+            (Places.all_of(of_a_pass[: len(told)]), Places(self._own_outputs, told)),
+            (Places.all_of(self._share.answer), Places(self._own_outputs, kept)),
+        )
+        self._observes_passes = bool(self._lazy[told].any() or self._lazy[kept].any())
         self._arrange(heard, kept)
 
-    def _pass(self, share: Share, order: orders.Pass) -> Sequence[Array]:
-        heard = self._given[share.passes] = values(order.heard)
+    def _select(self, number: int, outputs: Indices) -> None:
+        room = Places.all_of(self._answers[: len(self.outputs)][len(self.outputs) - len(outputs) :])
+        copies = Copies((room, Places(self._own_outputs, outputs)))
+        self._selections[number] = len(outputs), bool(self._lazy[outputs].any()), copies
+
+    def _take_over(self, order: orders.TakeOver) -> None:
+        predictor, self.inputs[:] = self._share.predictor, values(order.inputs)
+        predictor.times, predictor.values[:] = order.times, values(order.history).reshape(predictor.values.shape)
+        self._feed()
+
+    def _pass(self, order: orders.Pass) -> int:
+        """Gives the size of its answer."""
+        share = self._share
+        self._heard[:] = self._given[share.passes] = values(order.heard)
         if share.passes:
-            self._follow(heard - self._mixed_inputs, share.guess)
-        self._heard.put(heard)
-        self._guessed.put(share.guess.take(self._guessed_from))
+            self._follow(self._heard - self._mixed_inputs, share.guess)
+        self._before_pass()
         self._step(order.t, order.h)
-        if self._told[1] or self._kept[1]:
+        if self._observes_passes:
             self._observe()
-        report = share.report(self._kept[0].take())
+        self._after_pass()
+        share.judge()
         if not self._is_finite():
-            report[WORST] = np.nan
-        return self._told[0].take(), report
+            share.report[WORST] = np.nan
+        return self._told + PRODUCTS + share.passes
 
-    def _selection(self, outputs: Indices) -> tuple[Places, bool]:
-        return Places(self._own_outputs, outputs), bool(self._lazy[outputs].any())
-
-    def _read(self, places: Places, lazy: bool) -> Array:
-        if lazy:
-            self._observe()
-        return places.take()
+    def _accept(self, order: orders.Accept) -> None:
+        self.save_state()
+        # They are within the tolerance, but extrapolation would magnify them beyond it.
+        self._follow(values(order.misses), self._share.answer)
+        self._share.remember(order.time, afresh=order.afresh)

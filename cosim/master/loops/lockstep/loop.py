@@ -8,13 +8,12 @@ import numpy as np
 from cosim.core.errors import RunError, StepRejectedError
 from cosim.core.party import Party
 from cosim.core.time import Ticks
-from cosim.core.variables import Indices
+from cosim.core.variables import Array, Indices
 from cosim.master.loops.anderson import REMEMBER_UP_TO
 from cosim.master.loops.lockstep import orders
 from cosim.master.loops.lockstep.delegate import Delegate, Selection, ask, fetch
 from cosim.master.loops.lockstep.orders import of_values
-from cosim.master.loops.lockstep.places import Places
-from cosim.master.loops.lockstep.share import MOST_PASSES, MOVED, PRODUCTS, WORST, Share, mixing
+from cosim.master.loops.lockstep.share import MOST_PASSES, PRODUCTS, Share, mixing
 from cosim.master.loops.loop import Loop
 from cosim.master.loops.predictor import POINTS
 from cosim.master.loops.sweep import Sweep
@@ -102,18 +101,19 @@ class LockstepLoop(Loop):
                 if isinstance(error, StepRejectedError) or error.in_trial:
                     return False
                 raise
-            own = share.report(self._signals.take(self._own_sources))
-            reports = np.array([own, *(each.report for each in delegates)])
-            largest = reports.max(axis=0)
-            if largest[WORST] <= self._tolerance:
+            self._signals.take(self._own_sources, None, share.answer, "clip")
+            share.judge()
+            reports = [share.report[: PRODUCTS + 1 + count].tolist(), *[each.report for each in delegates]]
+            worst, moved, *own_products = zip(*reports, strict=True)
+            if all(each <= self._tolerance for each in worst):
                 # At rest, extrapolation would only magnify rounding, step by step, until it filled the tolerance.
                 self._guessed_right = count == 0
-                self._resting = self._guessed_right and bool(largest[MOVED] < self._tolerance)
+                self._resting = self._guessed_right and max(moved) < self._tolerance
                 # The parties were not told of a discrete signal that changed without an event.
                 return self._signals.take(self._switches).tobytes() == self._switched
-            products[count, : count + 1] = products[: count + 1, count] = reports[:, PRODUCTS:].sum(axis=0)
-            if not largest[WORST] < _FAR:
+            if not all(each < _FAR for each in worst):
                 break
+            products[count, : count + 1] = products[: count + 1, count] = list(map(sum, own_products))
             factors = mixing(products[: count + 1, : count + 1])
             share.mix(factors)
             for each in delegates:
@@ -158,14 +158,14 @@ class LockstepLoop(Loop):
         """A call that brings these slots up to date."""
 
         @cache
-        def readings() -> list[tuple[Delegate, Selection, Places]]:
+        def readings() -> list[tuple[Delegate, Selection, Callable[[Array], None]]]:
             held = ((each, np.unique(slots[each.holds(slots)])) for each in self.delegates)
-            return [(each, each.select(own), Places([self._signals], own)) for each, own in held if len(own)]
+            return [(each, each.select(own), partial(self._signals.put, own)) for each, own in held if len(own)]
 
         def read() -> None:
             if self.apart and readings():
-                for each, selection, places in readings():
-                    each.read(selection, places.put)
+                for each, selection, put in readings():
+                    each.read(selection, put)
                 fetch(self.delegates)
 
         return read

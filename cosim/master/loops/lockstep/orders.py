@@ -1,4 +1,7 @@
-"""What a master tells a party. Arrays are binary and little-endian: doubles, or 32-bit positions."""
+"""What a master tells a party. Arrays are binary and little-endian: doubles, or 32-bit positions.
+
+One list has at most one order that reads, and after it at most one `Pass` or `HandBack`.
+"""
 
 from collections.abc import Sequence
 from typing import TypeAlias
