@@ -8,14 +8,16 @@ The part `hosts` measures the costs for the manual's model of many hosts, on cop
 import argparse
 import tempfile
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 from statistics import median
 from time import process_time
+from types import SimpleNamespace
 
 from copies import write_case
 from delayed_links import Links, NoNamespacesError
 from measuring import show
-from releases import checkout, first_release
+from releases import Release, checkout, first_release
 
 STUDY = "run", "statcom-smes"
 PLACES = "case.network_at", "case.generators_at", *(f"component.{name}.at" for name in ("coil", "facts", "brake"))
@@ -27,9 +29,14 @@ LINKS = {"0.2 ms, 10 Gbit/s": (2e-4, 1.25e9), "10 ms, 1 Gbit/s": (1e-2, 1.25e8)}
 class Bench:
     def __init__(self, scratch: Path, quick: bool, data: Path | None) -> None:
         self.scratch, self.quick, self.data = scratch, quick, data
-        self.old, self.new = first_release(), checkout()
-        for release in (self.old, self.new):
-            release.cosim(*STUDY, cwd=scratch)
+
+    @cached_property
+    def releases(self) -> tuple[Release, Release]:
+        """The old and the new, with their caches filled."""
+        both = first_release(), checkout()
+        for release in both:
+            release.cosim(*STUDY, cwd=self.scratch)
+        return both
 
 
 def compare(label: str, old: list[float], new: list[float]) -> None:
@@ -43,7 +50,7 @@ def compare(label: str, old: list[float], new: list[float]) -> None:
 
 def processes(bench: Bench) -> None:
     rounds = [
-        [release.cosim(*STUDY, "--processes", cwd=bench.scratch) for release in (bench.old, bench.new)]
+        [release.cosim(*STUDY, "--processes", cwd=bench.scratch) for release in bench.releases]
         for _ in range(2 if bench.quick else 7)
     ]
     count = rounds[0][1].answer["exchange"]["round_trips_per_step"]
@@ -56,7 +63,7 @@ def paced(bench: Bench) -> None:
         timing = release.cosim(*STUDY, "--processes", "--realtime", cwd=bench.scratch).answer["realtime"]
         return 100 * timing["overruns"] / timing["deadlines"]
 
-    old, new = zip(*((late(bench.old), late(bench.new)) for _ in range(1 if bench.quick else 5)), strict=True)
+    old, new = zip(*([late(each) for each in bench.releases] for _ in range(1 if bench.quick else 5)), strict=True)
     figures = f"{median(old):.1f} %, now {median(new):.1f} % ({min(new):.1f} to {max(new):.1f})"
     show("overruns at 5 ms", figures, "under 1 %", median(new) < 1)
 
@@ -77,7 +84,7 @@ def delayed(bench: Bench) -> None:
                 return release.cosim(*STUDY, *settings, *links.options, cwd=bench.scratch, before=links.master).stepping
 
         old, new = zip(
-            *((stepping(bench.old), stepping(bench.new)) for _ in range(1 if bench.quick else 2)), strict=True
+            *([stepping(each) for each in bench.releases] for _ in range(1 if bench.quick else 2)), strict=True
         )
         compare(f"{1e3 * DELAY:g} ms to each worker", list(old), list(new))
 
@@ -94,25 +101,20 @@ def hosts(bench: Bench) -> None:
         "[[event]]\nat = 1.0\ndo = 'fault'\nbus = 5015\nx = 0.01\nduration = 0.1\n"
     )
 
-    def best(*arguments) -> dict:
-        runs = [bench.new.cosim(*arguments, cwd=bench.scratch).answer for _ in range(1 if bench.quick else 3)]
-        return min(runs, key=lambda answer: answer["solve_seconds"])
-
-    alone, shared = best("run", study), best("run", study, "--set=case.generators_at=process")
-    scale, exchange, message = MODELLED_COPIES / COPIES, shared["exchange"], _cost_of_a_message()
-    rounds, workers = exchange["round_trips_per_step"], exchange["workers"]
-    computing = sum(worker["computing"] for worker in workers) / exchange["round_trips"] * scale
-    serial = (exchange["seconds"] / exchange["round_trips"] - message) * scale - computing
-    traffic = _bytes_of_a_pass(study) * scale
-    one = alone["solve_seconds"] / alone["solver"]["steps"] * scale
-    print(
-        f"  For {MODELLED_COPIES} copies: r = {rounds:.2f}, C = {1e3 * computing:.2g} ms, S = {1e3 * serial:.2g} ms,",
-        end=" ",
-    )
-    print(f"m = {1e3 * message:.2g} ms, B = {traffic / 1e6:.2g} MB. In one process a step takes {1e3 * one:.2g} ms.")
+    runs = [[_stepped(study, at) for at in ("master", "process")] for _ in range(1 if bench.quick else 3)]
+    scale, message = MODELLED_COPIES / COPIES, _cost_of_a_message()
+    one = min(alone.seconds / alone.steps for alone, _ in runs) * scale
+    shared = min((shared for _, shared in runs), key=lambda each: each.seconds)
+    passes = shared.exchange.round_trips
+    rounds, traffic = passes / shared.steps, shared.traffic * scale
+    computing = sum(worker.computing for worker in shared.exchange.workers) / passes * scale
+    serial = (shared.seconds / passes - message) * scale
+    costs = f"C = {1e3 * computing:.2g} ms, S = {1e3 * serial:.2g} ms, m = {1e3 * message:.2g} ms"
+    print(f"  For {MODELLED_COPIES} copies: r = {rounds:.2f}, {costs}, B = {traffic / 1e6:.2g} MB.")
+    print(f"  In one process a step takes {1e3 * one:.2g} ms.")
     for name, (latency, rate) in LINKS.items():
         steps = {n: rounds * (computing / n + serial + n * message + latency + traffic / rate) for n in (8, 64)}
-        print(f"  Model, {name}:", *(f"{n} hosts {1e3 * t:.3g} ms a step, {one / t:.2f} ×;" for n, t in steps.items()))
+        print(f"  Model, {name}:", *(f"{n} hosts {1e3 * t:.2g} ms a step, {one / t:.2f} ×;" for n, t in steps.items()))
 
 
 def _cost_of_a_message() -> float:
@@ -127,14 +129,21 @@ def _cost_of_a_message() -> float:
         return (process_time() - started) / (10 * STEPS * 2)
 
 
-def _bytes_of_a_pass(study: Path) -> int:
-    """A request has the inputs twice, with the step and with the save or the restore before it."""
+def _stepped(study: Path, at: str) -> SimpleNamespace:
+    """With the master's processor time, and the bytes of a pass, whose request has the inputs twice."""
     from cosim.scenario.scenario import Scenario
     from cosim.simulation.simulation import Simulation
 
-    with Simulation(Scenario(study)) as simulation:
-        units = [node.component for node in simulation.master.wiring.nodes if node.name.startswith("gen")]
-        return sum(2 * each.inputs.nbytes + each.outputs.nbytes + each.indicators.nbytes for each in units)
+    with Simulation(Scenario(study).changed({"case.generators_at": at})) as simulation:
+        started = process_time()
+        for _ in simulation.blocks([each.name for each in simulation.recorded]):
+            pass
+        seconds, master = process_time() - started, simulation.master
+        units = [node.component for node in master.wiring.nodes if node.name.startswith("gen")]
+        traffic = sum(2 * each.inputs.nbytes + each.outputs.nbytes + each.indicators.nbytes for each in units)
+        return SimpleNamespace(
+            seconds=seconds, steps=master.steps, exchange=simulation.exchange.read(), traffic=traffic
+        )
 
 
 PARTS = {part.__name__: part for part in (processes, paced, delayed, hosts)}

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim.core.errors import CosimError
 from cosim.core.time import Ticks, to_seconds
@@ -51,7 +52,7 @@ class StepsAhead:
                 break
         return False
 
-    def _take(self, most: int, signs: Array, taken: list[Array]) -> None:
+    def _take(self, most: int, signs: NDArray[np.bool_], taken: list[Array]) -> None:
         now, step, count = self._master.now, self._master.control.step, 0
         while count < most and len(ready := self._loop.ready(now + count * step, step)[: most - count]):
             eventful = ((ready.take(self._indicators, 1) > 0) != signs).any(1) | ~np.isfinite(ready).all(1)

@@ -53,12 +53,20 @@ MODELS = """
 from cosim.equations import Model, inport, maximum, outport, state
 
 class Plant(Model):
+    u, v = inport(""), inport("")
+    y = outport("")
+
+    def equations(self):
+        self.y = state("y", start=0.0)
+        self.y.rate = 1 - self.y - self.u + 20 * (self.v - self.y)
+
+class Follower(Model):
     u = inport("")
     y = outport("")
 
     def equations(self):
         self.y = state("y", start=0.0)
-        self.y.rate = 1 - self.y - self.u
+        self.y.rate = 50 * (self.u - self.y)
 
 class Clipped(Model):
     u = inport("")
@@ -234,10 +242,11 @@ def test_the_forecast_is_of_high_order_only_where_the_signal_is_smooth():
 
 def test_one_that_stood_still_is_heard_when_it_moves_without_an_event(tmp_path):
     (tmp_path / "models.py").write_text(MODELS)
-    tables = {name: {"python": f"{tmp_path}/models.py:{name}"} for name in ("Plant", "Clipped")}
+    tables = {name: {"python": f"{tmp_path}/models.py:{name}"} for name in ("Plant", "Follower", "Clipped")}
     links = [{"from": "Plant.y", "to": "Clipped.u"}, {"from": "Clipped.y", "to": "Plant.u"}]
+    links += [{"from": "Plant.y", "to": "Follower.u"}, {"from": "Follower.y", "to": "Plant.v"}]
     study = {"run": {"stop": 2, "step": 0.01}, "component": tables, "connect": links}
     many, requests = spread(study)
-    assert many["Clipped.y"][60] == 0 < many["Clipped.y"][80]
-    assert len(requests["Clipped"]) < len(requests["Plant"])
+    assert many["Clipped.y"][80] == 0 < many["Clipped.y"][120]
+    assert len(requests["Clipped"]) < 0.9 * len(requests["Plant"])
     assert_agrees(many, cosim.run(study), 1e-7)
