@@ -249,4 +249,4 @@ def test_one_that_stood_still_is_heard_when_it_moves_without_an_event(tmp_path):
     many, requests = spread(study)
     assert many["Clipped.y"][80] == 0 < many["Clipped.y"][120]
     assert len(requests["Clipped"]) < 0.9 * len(requests["Plant"])
-    assert_agrees(many, cosim.run(study), 1e-7)
+    assert_agrees(many, cosim.run(Scenario(study).changed({"run.coupling_tolerance": 1e-12})), 1e-7)
