@@ -15,6 +15,9 @@ from cosim.master.loops.lockstep.places import Copy
 from cosim.master.loops.loop import LoopError
 from cosim.master.master import Master
 
+_STEPS_BETWEEN_RESTS = 64
+"""A run can be saved or ended only where no step is under way."""
+
 
 class StepsApart:
     """The master's `Shortcut`. It gives the numbers that the master would, going through those steps one by one."""
@@ -22,7 +25,7 @@ class StepsApart:
     def __init__(self, master: Master, loops: Sequence[LockstepLoop], probe: Probe, most_rows: int) -> None:
         self._master, self._loops, self._probe = master, loops, probe
         self._rows = np.zeros((most_rows, 1 + len(probe.slots)))
-        self._taken = 0
+        self._taken, self._rested = 0, master.steps
         self._readings = []
         here = np.ones(len(probe.slots), dtype=bool)
         for delegate in (each for loop in loops for each in loop.delegates):
@@ -48,20 +51,33 @@ class StepsApart:
                 if self._taken:
                     yield self._rows[: self._taken]
                 raise
-            going = self._taken == len(self._rows)
+            going = self._taken == len(self._rows) and self._is_plain(barrier)
+            if going:
+                self._work_on()
             if self._taken:
                 yield self._rows[: self._taken]
         return solved
+
+    def _is_plain(self, barrier: Ticks) -> bool:
+        master, control, now = self._master, self._master.control, self._master.now
+        is_whole = now + control.step < min(barrier, master.agenda.next_event) - control.margin
+        return is_whole and control.is_plain(now) and master.indicators.last_crossing != now
+
+    def _work_on(self) -> None:
+        """Let the parties start on the next step while the rows are judged and recorded. It changes no number."""
+        master, step = self._master, self._master.control.step
+        if master.steps - self._rested >= _STEPS_BETWEEN_RESTS:
+            self._rested = master.steps
+        elif master.loops[0] is self._loops[0]:  # An earlier loop could fail, and leave the step half begun.
+            self._loops[0].start_step(master.time, to_seconds(step), master.now + step)
 
     def _take(self, barrier: Ticks) -> bool:
         """Fill the rows as far as the steps are plain, and say whether the next step stands solved."""
         master, control = self._master, self._master.control
         for row in self._rows:
+            if not self._is_plain(barrier):
+                break
             target = master.now + control.step
-            if target >= min(barrier, master.agenda.next_event) - control.margin:
-                break
-            if not control.is_plain(master.now) or master.indicators.last_crossing == master.now:
-                break
             try:
                 for loop in master.loops:
                     loop.step(master.time, to_seconds(control.step), target)

@@ -15,6 +15,7 @@ from cosim.core.interrupts import interrupt_unless_ending
 from cosim.remote.guest import host
 from cosim.remote.process import GRACE_SECONDS, Invitation
 from cosim.remote.protocol import MAX_MESSAGE_BYTES
+from cosim.remote.shelf import Shelf
 from cosim.remote.worker import serve
 
 
@@ -42,7 +43,7 @@ def _main() -> None:
         socket.curve_serverkey = invitation.server_key.encode()
     socket.connect(invitation.address)
     watcher.start()
-    serve(socket)
+    serve(socket, Shelf(invitation.scratch) if invitation.scratch else None)
 
 
 def _take_standard_input() -> BinaryIO:

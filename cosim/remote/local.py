@@ -19,6 +19,7 @@ from cosim.remote.channel import Channel
 from cosim.remote.process import GRACE_SECONDS, Child, Invitation, reap
 from cosim.remote.protocol import MAX_MESSAGE_BYTES, VERSION, Request, importable
 from cosim.remote.proxy import Proxy
+from cosim.remote.shelf import Shelf
 
 _START_SECONDS = 60.0
 """How long Python may take to start in a worker that has a timeout."""
@@ -55,7 +56,7 @@ def local_workers(
                     worker.channel.send(Request(VERSION, build=importable(blueprints[name])))
             for name, worker in workers.items():
                 with worker.channel.naming():
-                    proxies[name] = Proxy(worker.channel, worker.process.pid)
+                    proxies[name] = Proxy(worker.channel, worker.process.pid, Shelf(worker.scratch))
         yield dict(proxies)
         for name, worker in workers.items():
             with worker.channel.naming():

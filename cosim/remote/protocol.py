@@ -151,6 +151,8 @@ class Reply(msgspec.Struct, omit_defaults=True):
     """What `do_steps` gave."""
     answer: memoryview | None = None
     """What `order` gave. It may be long, so it is not copied out of the frame."""
+    shelved: _Count = 0
+    """In place of `answer`, from the master's own process: its length on the shelf."""
     seconds: Annotated[float, msgspec.Meta(ge=0, le=1e9)] | None = None
     """How long the worker took over the request."""
 

@@ -16,6 +16,7 @@ from cosim.core.variables import Array
 from cosim.remote import protocol
 from cosim.remote.channel import Channel
 from cosim.remote.protocol import VERSION, Call, Method, Reply, Request
+from cosim.remote.shelf import Shelf
 
 
 class Proxy(Elsewhere, Party):
@@ -24,7 +25,7 @@ class Proxy(Elsewhere, Party):
     is_python = False
     """Whether it stands for a `PythonComponent`, whose tries must agree to the last digits."""
 
-    def __init__(self, channel: Channel, process_id: int) -> None:
+    def __init__(self, channel: Channel, process_id: int, shelf: Shelf | None = None) -> None:
         """Receive the reply to the request that builds the component."""
         reply = channel.receive()
         if reply.failure is not None:
@@ -42,7 +43,7 @@ class Proxy(Elsewhere, Party):
         self._prepares = "prepare" in offers
         if self.parts and [*map(sum, zip(*parts, strict=True))] != [len(self.inputs), len(self.outputs)]:
             raise RunError("a reply is malformed: its `parts` don't add up to its inputs and outputs")
-        self.takes_orders, self._ordered = "order" in offers, False
+        self.takes_orders, self._ordered, self._shelf = "order" in offers, False, shelf
         self._channel, self.ledger = channel, channel.ledger
         self._slope_count = self._step_count = 0
         """How many of each the request under way asks for."""
@@ -220,7 +221,8 @@ class Proxy(Elsewhere, Party):
         if reply.slopes:
             self.slopes = protocol.rows_of(reply.slopes, 1, self._slope_count, "slopes")[0]
         if ordered:
-            self.answer = protocol.numbers(reply.answer or b"", "answer")
+            answer = self._shelf.get(reply.shelved) if self._shelf and reply.shelved else reply.answer
+            self.answer = protocol.numbers(answer or b"", "answer")
         elif self._output_bytes and len(reply.outputs) == len(self._output_bytes):
             self._output_bytes[:] = reply.outputs
         else:

@@ -22,6 +22,7 @@ from cosim.core.slopes import Pattern, Smooth
 from cosim.remote import protocol
 from cosim.remote.copies import loaded_digests
 from cosim.remote.protocol import MAX_MESSAGE_BYTES, VERSION, Call, Description, Failure, Reply, Request
+from cosim.remote.shelf import Shelf
 
 _LEAVE_OUTPUTS_ALONE = frozenset(
     ("save_state", "restore_state", "set_parameter", "serialise", "deserialise", "terminate", "slopes", "prepare")
@@ -31,9 +32,12 @@ _LEAVE_OUTPUTS_ALONE = frozenset(
 class Session:
     """One component's life in a worker, whatever carries the frames."""
 
-    def __init__(self, admit: Callable[[Blueprint, bytes], Blueprint] | None = None) -> None:
+    def __init__(
+        self, admit: Callable[[Blueprint, bytes], Blueprint] | None = None, shelf: Shelf | None = None
+    ) -> None:
         """`admit` gives what to build for a blueprint and an FMU's bytes, or refuses."""
         self._admit, self._closing = admit, ExitStack()
+        self._shelf = shelf
         self._component: Component | None = None
         self._has_lazy_outputs, self._indicators = False, b""
         self._input_bytes: memoryview | None = None
@@ -108,6 +112,8 @@ class Session:
                     assert isinstance(component, Party)
                     component.order(call.state)
                     reply.answer = component.answer.astype(protocol.DOUBLE, copy=False).data
+                    if self._shelf and self._shelf.put(reply.answer):
+                        reply.answer, reply.shelved = None, reply.answer.nbytes
                     continue
                 if input_bytes:
                     input_bytes[:] = call.inputs
@@ -185,9 +191,9 @@ def receive_request(socket: zmq.Socket[bytes]) -> bytes:
     return b""
 
 
-def serve(socket: zmq.Socket[bytes]) -> None:
+def serve(socket: zmq.Socket[bytes], shelf: Shelf | None = None) -> None:
     """Answer requests until the socket's context is terminated."""
-    session = Session()
+    session = Session(shelf=shelf)
     try:
         while True:
             socket.send(session.answer(receive_request(socket)))

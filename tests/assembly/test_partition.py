@@ -12,6 +12,7 @@ import pytest
 import cosim
 from cosim.core.errors import InputError, RunError, StepRejectedError
 from cosim.grid import Branch, Bus, Case, Generator, Load, Shunt
+from cosim.master import compiled_steps
 from cosim.master.loops.lockstep import loop, orders
 from cosim.plan.first_release import for_old_worker
 from cosim.scenario.scenario import Scenario, undivided
@@ -149,13 +150,17 @@ def test_steps_that_follow_a_tolerance():
     assert many["gen.2.1.angle"][-1] == pytest.approx(one["gen.2.1.angle"][-1], abs=1e-2)
 
 
-def test_steps_taken_singly_have_the_same_numbers():
+@pytest.mark.parametrize("block", [1, 4, 1000])
+def test_steps_taken_singly_and_in_blocks_have_the_same_numbers(block, monkeypatch):
+    monkeypatch.setattr(compiled_steps, "MOST_ROWS", block)
     study = new_england().changed(TWO)
     with in_sessions():
         assert_same(cosim.run(study), cosim.run(study.changed({"run.speed": 1e6})))
 
 
-def test_a_pass_that_an_area_rejects_loses_no_row(monkeypatch):
+@pytest.mark.parametrize("block", [1, 1000])
+def test_a_pass_that_an_area_rejects_loses_no_row(block, monkeypatch):
+    monkeypatch.setattr(compiled_steps, "MOST_ROWS", block)
     step, rejected = AreaSystem._step, []
 
     def step_or_reject(self, t, h):
@@ -252,6 +257,7 @@ def kill_an_area_once(monkeypatch, victim):
 
 
 def test_a_lost_process_is_restarted(monkeypatch):
+    monkeypatch.setattr(compiled_steps, "MOST_ROWS", 8)
     study = new_england(stop=2.0).changed({"case.partition": ["master", "process"], "run.checkpoint": 0.05})
     with in_sessions():
         unharmed = cosim.run(study)

@@ -126,6 +126,8 @@ class Delegate(Component):
         return parts
 
     def do_step(self, t: float, h: float) -> None:
+        if self._stepping:  # It was started early.
+            return
         self.send(orders.Pass(t, h, of_values(self.inputs)))
         self._passes, self._stepping = self._passes + 1, True
         if not self.deferred:

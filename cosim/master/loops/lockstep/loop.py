@@ -47,7 +47,7 @@ class LockstepLoop(Loop):
         self._switches = np.concatenate([each.switches for each in self.delegates])
         self._switched = b""
         self._products = np.zeros((MOST_PASSES, MOST_PASSES))
-        self._guessed_right = self._resting = False
+        self._guessed_right = self._resting = self._started = False
         acting = {node: node for node in feeders} | {each.whole: each.node for each in self.delegates}
         fed = {acting[node]: {acting[each] for each in feeders[node]} for node in sweep.nodes}
         self._lockstep = Sweep(wiring.signals, list(fed), fed)
@@ -85,13 +85,29 @@ class LockstepLoop(Loop):
         for each in self.delegates:
             each.accept(now, afresh=self._resting)
 
+    def start_step(self, t: float, h: float, target: Ticks) -> None:
+        """This will be the next call of `step`, so let those parties start on it that read only guesses."""
+        room = self._guesses
+        ready = [each for each in self.delegates if each.deferred and (each.node.sources >= room.start).all()]
+        if self.apart and ready and not self.sweep.trial_pending:
+            self._predict(target)
+            self.guess[self._own], self.sweep.trial_pending, self._started = self._share.guess, True, True
+            for each in ready:
+                each.node.feed(self._signals)
+                with each.blamed():
+                    each.do_step(t, h)
+
+    def _predict(self, target: Ticks) -> None:
+        self._share.predict(target)
+        for each in self.delegates:
+            each.predict(target)
+
     def _step_in_lockstep(self, t: float, h: float, target: Ticks) -> bool:
         if not self.apart:
             self._hand_over()
-        share, delegates, products = self._share, self.delegates, self._products
-        share.predict(target)
-        for each in delegates:
-            each.predict(target)
+        if not self._started:
+            self._predict(target)
+        share, delegates, products, self._started = self._share, self.delegates, self._products, False
         for count in range(MOST_PASSES):
             self.guess[self._own] = share.guess
             self.sweep.count, self.sweep.trial_pending = self.sweep.count + 1, True
