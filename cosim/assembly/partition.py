@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 import msgspec
@@ -23,6 +23,7 @@ WITH_AREA = "area"
 """The place of generators that run with the area that they stand in."""
 _UNIT_COST, _PART_COST = 3, 4
 """What a pass spends on a generator or a load, and on each of a generator's parts, where a bus costs 1."""
+_MOST_NAMED = 8
 
 
 def check_keys(case: CaseTable, listed: bool, origin: Origin) -> None:
@@ -73,13 +74,15 @@ def note_cut(entries: Sequence[Entry], groups: Sequence[set[int]], ties: areas.T
     costs, generators = _costs(ties.whole, plan), set(plan.units)
     work = [len(group) + sum(costs[bus] for bus in group) for group in groups]
     buses = [port.bus for port in ties.whole.ports if port.name in generators]
-    parts = (
+    parts = [
         f"{entry.name} at {entry.at} has {_some(len(group), 'bus', 'buses')}, "
-        f"{_some(sum(bus in group for bus in buses), 'generator')} and {100 * own / sum(work):.0f} % of the work"
-        for entry, group, own in zip(entries, groups, work, strict=True)
-    )
+        f"{_some(sum(bus in group for bus in buses), 'generator')} and {100 * own / sum(work):.2g} % of the work"
+        for entry, group, own in islice(zip(entries, groups, work, strict=True), _MOST_NAMED)
+    ]
+    if more := work[_MOST_NAMED:]:
+        parts.append(f"the largest of {len(more)} more has {100 * max(more) / sum(work):.2g} %")
     lines = (ties.whole.case.branches[position] for position in ties.ties)
-    named = f" ({listing([f'{each.from_bus}-{each.to_bus}' for each in lines], 10)})" if ties.ties else ""
+    named = f" ({listing([f'{each.from_bus}-{each.to_bus}' for each in lines], _MOST_NAMED)})" if ties.ties else ""
     plan.notes["partition"] = f"the grid is cut at {_some(len(ties.ties), 'tie line')}{named}: {'; '.join(parts)}"
 
 
@@ -133,8 +136,8 @@ def move_units(entries: Sequence[Entry], parts: Sequence[areas.AreaLayout], plan
         else:
             plan.entries[:] = [entry for entry in plan.entries if entry is not batch]
     if left_out := [name for batch in _batches(plan) for name in batch.blueprint.units or ()]:
-        text = "run outside the areas, with the controllers that they are connected to"
-        plan.notes["outside the areas"] = f"these units {text}: {listing(left_out)}"
+        text = "these units run outside the areas, with the controllers that they are connected to"
+        plan.notes["outside the areas"] = f"{text}: {listing(left_out)}"
 
 
 def _coupled_units(plan: Plan) -> set[str]:

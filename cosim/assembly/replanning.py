@@ -54,8 +54,7 @@ class Replanner:
         # Such an event names a fault by its number, and the spare ones have none.
         by_number = any(isinstance(each, Set) and each.target.startswith("network.") for each in events)
         outside = plan.fmus or plan.bridges or plan.groups or document.area or document.run.integrator
-        outside = outside or (document.case and document.case.partition)
-        if grid and not (by_number or outside):
+        if grid and not (by_number or outside or (document.case and document.case.partition)):
             self._before = _copies(grid, zip_loads, plan)
         plan_events(events, document.run.stop, origin, grid, zip_loads, plan)
         self._plan, self._built_in, self._warnings = plan, _built_in(events), slice(first, len(plan.warnings))

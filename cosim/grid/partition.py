@@ -30,7 +30,7 @@ def partition(layout: NetworkLayout, count: int, costs: Mapping[int, int]) -> li
             f"{_STIFF:g} pu.",
         )
     weights = np.bincount(piece, [1 + costs.get(bus.number, 0) for bus in buses]).astype(np.intp)
-    area = _cut(_graph(piece[ends], pieces), weights, count)[piece]
+    area = _cut(_graph(piece.astype(np.intp)[ends], pieces), weights, count)[piece]
     groups: dict[int, set[int]] = {}
     for bus, label in zip(buses, area.tolist(), strict=True):
         groups.setdefault(label, set()).add(bus.number)

@@ -111,9 +111,9 @@ class Session:
                 if method == "order":
                     assert isinstance(component, Party)
                     component.order(call.state)
-                    reply.answer = component.answer.astype(protocol.DOUBLE, copy=False).data
-                    if self._shelf and self._shelf.put(reply.answer):
-                        reply.answer, reply.shelved = None, reply.answer.nbytes
+                    answer = component.answer.astype(protocol.DOUBLE, copy=False).data
+                    shelved = self._shelf and self._shelf.put(answer)
+                    reply.answer, reply.shelved = (None, answer.nbytes) if shelved else (answer, 0)
                     continue
                 if input_bytes:
                     input_bytes[:] = call.inputs
