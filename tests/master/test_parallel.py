@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.core.elsewhere import chain
 from cosim.core.slopes import Pattern
 from cosim.equations import Model, inport, lag, outport, parameter
 from cosim.equations.batch import Batch
@@ -149,13 +150,18 @@ def test_a_converter_that_has_no_solution_still_bypasses_itself():
     assert_agrees(many, one, 1e-4)
 
 
-def test_bus_angles_count_their_turns_through_steps_taken_ahead():
-    """Light machines run away, until the angles move by more than half a turn within the steps of one request."""
-    light = {bus: {"machine": {"H": 0.5}} for bus in "123"}
-    study = scenario("wscc9", fault(7, 2.0) | {"x": 0.01}, stop=1.0, generator=light)
-    many, one = spread(study)[0], cosim.run(study)
-    assert np.abs(one["bus.1.angle"][8:] - one["bus.1.angle"][:-8]).max() > 200
-    np.testing.assert_allclose(many["bus.1.angle"], one["bus.1.angle"], atol=1e-2)
+def test_bus_angles_count_their_turns_along_steps_in_a_row():
+    """Currents that turn by 50° a step turn all voltages with them."""
+    with Simulation(Scenario(scenario("wscc9", stop=1.0))) as simulation:
+        angle = simulation.master.wiring.outputs["bus.5.angle"]
+        network = angle.node.component
+        network.observe()
+        start, turned = network.outputs[angle.index], 50.0 * np.arange(1, 9)
+        inputs = np.tile(network.inputs, (8, 1))
+        inputs[:, :6] = (network.inputs[:6].view(complex) * np.exp(1j * np.radians(turned))[:, None]).view(float)
+        for _ in range(2):
+            assert chain(network, 0.0, 0.01, inputs, True)[:, angle.index] == pytest.approx(start + turned)
+            network.restore_state()
 
 
 def test_steps_taken_in_bulk_are_those_taken_one_by_one():
@@ -249,4 +255,5 @@ def test_one_that_stood_still_is_heard_when_it_moves_without_an_event(tmp_path):
     many, requests = spread(study)
     assert many["Clipped.y"][80] == 0 < many["Clipped.y"][120]
     assert len(requests["Clipped"]) < 0.9 * len(requests["Plant"])
-    assert_agrees(many, cosim.run(Scenario(study).changed({"run.coupling_tolerance": 1e-12})), 1e-7)
+    # The plant integrates 20 times its inputs' errors, and the clipped output is 5 times that.
+    assert_agrees(many, cosim.run(Scenario(study).changed({"run.coupling_tolerance": 1e-12})), 100 * 1e-8)

@@ -64,8 +64,7 @@ class ParallelLoop(Loop):
         # Those elsewhere come first, and work while the master does its own.
         nodes = sorted(sweep.order, key=lambda node: not node.component.deferred)
         self._closure = closure = Closure(nodes, [link for link in inner if not link[0].variable.discrete])
-        discrete = list({(source.node, source.index): 0 for source, _ in inner if source.variable.discrete})
-
+        discrete = list(dict.fromkeys((source.node, source.index) for source, _ in inner if source.variable.discrete))
         self._slots, self._discrete = (
             np.array([wiring.outputs.first[node] + index for node, index in each], dtype=np.intp)
             for each in (closure.signals, discrete)
@@ -81,7 +80,10 @@ class ParallelLoop(Loop):
         """The slots of all else that the components read."""
         self._forecast = Forecast(len(self._slots))
         self._rounds_rest, self._lookahead_rest = _Rest(), _Rest()
-        self._was_given, self._calm, self._length = b"", 0, 0.0
+        self._was_given, self._calm = b"", 0
+        """What those were at the last accepted step, and for how many steps before it."""
+        self._length = 0.0
+        """Of the step that the slopes are for."""
         self._solved: tuple[int, Array, bool] | None = None
         """The count of passes when the present trial was solved, its best signals, and whether by looking ahead."""
         self._settled_on: bytes | None = None
@@ -143,13 +145,9 @@ class ParallelLoop(Loop):
         self._lookahead_rest.count(count)
 
     def _look_ahead(self, t: float, h: float, target: Ticks) -> Array:
-        if (
-            not self.lookahead
-            or self._calm < _CALM_STEPS
-            or len(past := self._forecast.even_past(target)) < _CALM_STEPS
-        ):
+        if not self.lookahead or self._lookahead_rest.left or self._calm < _CALM_STEPS or not self._is_calm():
             return _NONE
-        if self._lookahead_rest.left or not self._is_calm():
+        if len(past := self._forecast.even_past(target)) < _CALM_STEPS:
             return _NONE
         trails = self.lookahead.solve(t, h, past)
         if not len(trails):
