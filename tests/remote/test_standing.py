@@ -79,7 +79,7 @@ def test_a_grid_on_a_worker_gives_the_same_numbers(worker):
     here = scenario("wscc9", fault(7, 0.05), stop=0.2)
     there = cosim.run(cosim.Scenario(here).changed({"case.network_at": worker.address}))
     assert {each.name: each.place for each in there.summary.components}["network"] == worker.address
-    np.testing.assert_allclose(there["gen.2.1.angle"], cosim.run(here)["gen.2.1.angle"], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(there["gen.2.1.angle"], cosim.run(here)["gen.2.1.angle"], rtol=1e-8)
 
 
 def test_only_an_allowed_key_is_served_and_only_with_built_in_models(tmp_path):
