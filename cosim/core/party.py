@@ -17,3 +17,6 @@ class Party(Component):
     @abstractmethod
     def order(self, orders: bytes, /) -> None:
         """Start on these. They keep `indicators` up to date, but neither read `inputs` nor write `outputs`."""
+
+    def look_ahead(self) -> None:
+        """Its answer is on the way. It may use the wait for what it will probably be asked, and changes no number."""

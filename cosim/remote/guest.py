@@ -46,6 +46,7 @@ def host(context: zmq.Context[zmq.Socket[bytes]], booking: Booking, listening: C
                 reply = session.answer(frame)
                 socket.send(ticket, zmq.SNDMORE)
                 socket.send(reply)
+                session.look_ahead()
     except zmq.ContextTerminated:
         pass
     finally:

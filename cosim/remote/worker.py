@@ -59,6 +59,11 @@ class Session:
             # The failure matters more than a line of the log that can't be sent.
             return protocol.encode(Reply(VERSION, failure=reply.failure))
 
+    def look_ahead(self) -> None:
+        """To be called once a reply has been sent."""
+        if isinstance(self._component, Party):
+            self._component.look_ahead()
+
     def close(self) -> None:
         with self._closing:
             if self._component is not None:
@@ -197,6 +202,7 @@ def serve(socket: zmq.Socket[bytes], shelf: Shelf | None = None) -> None:
     try:
         while True:
             socket.send(session.answer(receive_request(socket)))
+            session.look_ahead()
     except zmq.ContextTerminated:
         pass
     finally:

@@ -13,10 +13,11 @@ import cosim
 from cosim.core.errors import InputError, RunError, StepRejectedError
 from cosim.grid import Branch, Bus, Case, Generator, Load, Shunt
 from cosim.master import compiled_steps
-from cosim.master.loops.lockstep import loop, orders
+from cosim.master.loops.lockstep import loop, orders, places, share
 from cosim.plan.first_release import for_old_worker
 from cosim.scenario.scenario import Scenario, undivided
 from cosim.simulation import checkpoints
+from cosim_components.network import area
 from cosim_components.network.area_system import AreaSystem
 from support import outside_data, package
 from support.plans import planned
@@ -66,10 +67,10 @@ def compare(whole, changes):
     return one, many
 
 
-@pytest.mark.parametrize("places", [2, 4, ["master", "process", "process"]], ids=str)
-def test_new_england(places):
+@pytest.mark.parametrize("partition", [2, 4, ["master", "process", "process"]], ids=str)
+def test_new_england(partition):
     more = {"at": 0.15, "do": "trip", "generator": 32}, {"at": 0.2, "do": "load", "bus": 4, "p": 50}
-    compare(new_england(*more, record=RECORD, case={"loads": [0.4, 0.3, 0.3]}), {"case.partition": places})
+    compare(new_england(*more, record=RECORD, case={"loads": [0.4, 0.3, 0.3]}), {"case.partition": partition})
 
 
 def test_an_area_that_is_fed_from_outside_then_dead_then_energised():
@@ -218,6 +219,33 @@ def test_texas_takes_the_passes_of_one_process_and_sends_only_the_ties_in_them()
         assert set(sizes) == {2 * len(parameters["area"]["border"])}
         assert len(sizes) > passes - 20
         assert len(parameters["area"]["border"]) < 30
+
+
+def test_in_python_as_in_c(monkeypatch):
+    monkeypatch.setattr(places, "runtime", lambda: None)
+    monkeypatch.setattr(share, "runtime", lambda: None)
+    monkeypatch.setattr(area, "_DENSE_PER_BUS", 0)
+    study = new_england().changed(TWO)
+    _, plain = compare(new_england(), TWO)
+    monkeypatch.undo()
+    monkeypatch.setattr(loop, "REMEMBER_UP_TO", 0)
+    with in_sessions():
+        usual = cosim.run(study.changed({"run.coupling_tolerance": 1e-11}))
+    assert plain.summary.solver.passes == pytest.approx(usual.summary.solver.passes, rel=0.03)
+
+
+def test_a_signal_that_is_not_finite_is_named(monkeypatch):
+    step = AreaSystem._step
+
+    def spoilt(self, t, h):
+        step(self, t, h)
+        if t > 0.199:
+            batch = self._batches[0]
+            batch.outputs[[each.name.endswith(".torque") for each in batch.interface.outputs]] = np.nan
+
+    monkeypatch.setattr(AreaSystem, "_step", spoilt)
+    with in_sessions(), pytest.raises(RunError, match=r"at t = 0.205 s.*torque' became nan"):
+        cosim.run(new_england().changed(TWO))
 
 
 def test_the_log_says_what_was_cut():

@@ -20,6 +20,7 @@ class _Socket:
     def send(self, frame):
         self._requests.append(protocol.decode(frame, Request))
         reply = protocol.decode(self._session.answer(frame), Reply)
+        self._session.look_ahead()
         if self._plain:
             reply.seconds = None
             if reply.description:

@@ -31,7 +31,7 @@ class _Reading(msgspec.Struct):
 class Delegate(Component):
     """Takes a party's turn in a sweep, with only the signals that cross. Orders that give nothing ride on the next."""
 
-    def __init__(self, whole: Node, wiring: Wiring, room: slice, sources: Indices) -> None:
+    def __init__(self, whole: Node, wiring: Wiring, room: slice, sources: Indices, tolerance: float) -> None:
         """The loop has its guesses in the slots `room`, for the outputs in the slots `sources`."""
         assert isinstance(whole.component, Party)
         self.whole, self.party, self.deferred = whole, whole.component, whole.component.deferred
@@ -55,8 +55,15 @@ class Delegate(Component):
         place[room.start + self.share] = np.arange(len(self.share))
         crossing[: len(discrete)], crossing[room] = ~discrete, ~kept
         heard, guessed = np.flatnonzero(crossing[whole.sources]), np.flatnonzero(place[whole.sources] >= 0)
-        lists = heard, self._told - first, sources[self.share] - first, guessed, place[whole.sources[guessed]]
-        self.riding: list[orders.Order] = [orders.Arrange(*map(of_positions, lists))]
+        arrange = orders.Arrange(
+            heard=of_positions(heard),
+            told=of_positions(self._told - first),
+            kept=of_positions(sources[self.share] - first),
+            guessed=of_positions(guessed),
+            guessed_from=of_positions(place[whole.sources[guessed]]),
+            tolerance=tolerance,
+        )
+        self.riding: list[orders.Order] = [arrange]
         driving = whole.sources[whole.sources < len(discrete)]
         self.switches = driving[discrete[driving]]
         """The slots of the discrete outputs that it reads, and gets only when it takes over."""

@@ -12,6 +12,9 @@ from cosim.master.loops.lockstep.orders import positions, values
 from cosim.master.loops.lockstep.places import Copies, Places
 from cosim.master.loops.lockstep.share import MOST_PASSES, PRODUCTS, WORST, Share
 
+_NEGLIGIBLE = 0.01
+"""A change of this share of the tolerance is not worth following."""
+
 
 class Follower(Party):
     """It works on `own_inputs` and `own_outputs`, which lie behind its buffers, so that a pass copies little."""
@@ -25,6 +28,7 @@ class Follower(Party):
         """A reading ends where the answer of a pass begins, so that the two need no joining."""
         self._selections: dict[int, tuple[int, bool, Copies]] = {}
         self._mixed_inputs, self._last_read = np.zeros(0), 0
+        self._read_is_current = self._agrees = False
 
     @abstractmethod
     def _step(self, t: float, h: float) -> None:
@@ -70,18 +74,14 @@ class Follower(Party):
                 case orders.Accept():
                     self._accept(order)
                 case orders.Read():
-                    self._last_read, lazy, copies = self._selections[order.number]
-                    if lazy:
-                        self._observe()
-                    copies()
-                    first = middle - self._last_read
+                    first = middle - self._read(order.number)
                 case orders.Mix():
                     self._share.mix(order.factors)
                     self._mixed_inputs = np.dot(order.factors, self._given[: self._share.passes])
                 case orders.Undo():
                     self.restore_state()
                 case orders.Repeat():
-                    first = middle - self._last_read
+                    first = middle - self._selections[self._last_read][0]
                 case orders.HandBack():
                     self._observe()
                     handed = *self._own_outputs, self._share.guess, self._share.predictor.values.ravel()
@@ -92,6 +92,22 @@ class Follower(Party):
                 case orders.Arrange():
                     self._lay_out(order)
         self.answer = np.concatenate([self._answers[first:end], *handed]) if handed else self._answers[first:end]
+
+    def look_ahead(self) -> None:
+        """A pass in which its own share agrees is mostly accepted, and then read as the last one was."""
+        if self._agrees and self._last_read:
+            self._read(self._last_read)
+        self._agrees = False
+
+    def _read(self, number: int) -> int:
+        """Gives the size of the reading."""
+        size, lazy, copies = self._selections[number]
+        if not (self._read_is_current and number == self._last_read):
+            if lazy:
+                self._observe()
+            copies()
+        self._last_read, self._read_is_current = number, True
+        return size
 
     def _lay_out(self, order: orders.Arrange) -> None:
         heard, told, kept = positions(order.heard), positions(order.told), positions(order.kept)
@@ -107,6 +123,7 @@ class Follower(Party):
             (Places.all_of(of_a_pass[: len(told)]), Places(self._own_outputs, told)),
             (Places.all_of(self._share.answer), Places(self._own_outputs, kept)),
         )
+        self._tolerance = order.tolerance
         self._observes_passes = bool(self._lazy[told].any() or self._lazy[kept].any())
         self._arrange(heard, kept)
 
@@ -119,25 +136,31 @@ class Follower(Party):
         predictor, self.inputs[:] = self._share.predictor, values(order.inputs)
         predictor.times, predictor.values[:] = order.times, values(order.history).reshape(predictor.values.shape)
         self._feed()
+        self._read_is_current = False
 
     def _pass(self, order: orders.Pass) -> int:
         """Gives the size of its answer."""
-        share = self._share
+        share, self._read_is_current = self._share, False
         self._heard[:] = self._given[share.passes] = values(order.heard)
         if share.passes:
-            self._follow(self._heard - self._mixed_inputs, share.guess)
+            self._correct(self._heard - self._mixed_inputs, share.guess)
         self._before_pass()
         self._step(order.t, order.h)
         if self._observes_passes:
             self._observe()
         self._after_pass()
         share.judge()
-        if not self._is_finite():
-            share.report[WORST] = np.nan
+        self._agrees = bool(share.report[WORST] <= self._tolerance)
+        if self._agrees and not self._is_finite():
+            share.report[WORST], self._agrees = np.nan, False
         return self._told + PRODUCTS + share.passes
 
     def _accept(self, order: orders.Accept) -> None:
         self.save_state()
         # They are within the tolerance, but extrapolation would magnify them beyond it.
-        self._follow(values(order.misses), self._share.answer)
+        self._correct(values(order.misses), self._share.answer)
         self._share.remember(order.time, afresh=order.afresh)
+
+    def _correct(self, change: Array, kept: Array) -> None:
+        if change.dot(change) > (_NEGLIGIBLE * self._tolerance) ** 2:
+            self._follow(change, kept)

@@ -41,7 +41,9 @@ class LockstepLoop(Loop):
         tolerance: float,
     ) -> None:
         super().__init__(sweep, wiring.signals, guesses, sources, names, tolerance)
-        self.delegates = [Delegate(node, wiring, guesses, sources) for node in sweep.nodes if _is_party(node)]
+        self.delegates = [
+            Delegate(node, wiring, guesses, sources, tolerance) for node in filter(_is_party, sweep.nodes)
+        ]
         self._own = np.setdiff1d(np.arange(len(names)), np.concatenate([each.share for each in self.delegates]))
         self._share, self._own_sources = Share(len(self._own)), sources[self._own]
         self._switches = np.concatenate([each.switches for each in self.delegates])

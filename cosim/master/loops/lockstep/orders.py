@@ -18,7 +18,7 @@ class _Order(msgspec.Struct, tag=str.lower, tag_field="order"):
 
 
 class Arrange(_Order):
-    """Once, before all others. Each is a list of positions among the party's inputs or outputs."""
+    """Once, before all others. Its arrays are positions among the party's inputs or outputs."""
 
     heard: bytes
     """The inputs that come with each pass."""
@@ -30,6 +30,7 @@ class Arrange(_Order):
     """The inputs that read those."""
     guessed_from: bytes
     """For each of these, the position of its output in `kept`."""
+    tolerance: float
 
 
 class TakeOver(_Order):
