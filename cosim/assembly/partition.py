@@ -119,7 +119,6 @@ def move_units(entries: Sequence[Entry], parts: Sequence[areas.AreaLayout], plan
         for batch in batches:
             if own := {name: unit for name, unit in (batch.blueprint.units or {}).items() if name in ports}:
                 units[batch.blueprint.model] = own
-                entry.batches = (*entry.batches, Blueprint(batch.blueprint.model, units=own))
                 entry.unit_keys |= {name: batch.unit_keys.get(name, ("case", "loads")) for name in own}
                 entry.unit_records |= {name: batch.unit_records.get(name, {}) for name in own}
         moved.update(entry.unit_keys)

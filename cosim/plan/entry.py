@@ -42,8 +42,6 @@ class Entry(msgspec.Struct):
     """Those of its models that give other results than in version 0.1.0."""
     joins: bool = False
     """Whether it holds the ties between areas."""
-    batches: tuple[Blueprint, ...] = ()
-    """Those that an area holds."""
 
 
 class FmuTable(msgspec.Struct, dict=True):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from cosim.core.component import Component
 from cosim.core.declare import Parameter, declared
 from cosim.core.errors import InputError
+from cosim.core.party import Party
 from cosim.core.registry import resolve
 from cosim.core.spelling import own_signal
 from cosim.equations.model import Model
@@ -25,7 +26,7 @@ def rehearse_settings(scenario: Scenario, plan: Plan, components: Mapping[str, C
         if not own or entry.foreign:
             continue
         model = resolve(entry.blueprint.model)
-        spare = entry.blueprint.build() if issubclass(model, Model) or entry.batches else None
+        spare = entry.blueprint.build() if issubclass(model, Model | Party) else None
         for index, name, value in own:
             try:
                 if spare:

@@ -192,16 +192,16 @@ def test_the_rows_before_a_failure_are_kept(monkeypatch, tmp_path):
 
 def test_texas_takes_the_passes_of_one_process_and_sends_only_the_ties_in_them():
     files = (str(outside_data(f"cases/activsg2000/ACTIVSg2000{end}")) for end in (".RAW", "_dynamics.dyr"))
-    event, record = fault(5015, 0.1, at=0.05, x=0.01), ["gen.*.angle", "bus.5*.voltage"]
+    event, record = fault(5015, 0.1, at=1.0, x=0.01), ["gen.*.angle", "bus.5*.voltage"]
     whole = Scenario(
-        scenario(next(files), event, stop=1.0, step=1 / 120, record=record, case={"dynamics": next(files)})
+        scenario(next(files), event, stop=10.0, step=1 / 120, record=record, case={"dynamics": next(files)})
     )
     with in_sessions() as requests:
         one, many = cosim.run(whole), cosim.run(whole.changed(TWO))
     assert_agrees(many, one, 1e-6)
     passes = many.summary.solver.passes
-    assert passes <= 1.05 * one.summary.solver.passes
-    assert many.summary.exchange.round_trips <= passes + 20
+    assert passes <= 1.02 * one.summary.solver.passes
+    assert many.summary.exchange.round_trips <= passes + 30
 
     built = {name: own[0].build.parameters for name, own in requests.items()}
     buses = [{bus["number"] for bus in each["area"]["layout"]["case"]["bus"]} for each in built.values()]
@@ -217,7 +217,7 @@ def test_texas_takes_the_passes_of_one_process_and_sends_only_the_ties_in_them()
         ]
         sizes = [len(each.heard) // 8 for each in given if isinstance(each, orders.Pass)]
         assert set(sizes) == {2 * len(parameters["area"]["border"])}
-        assert len(sizes) > passes - 20
+        assert len(sizes) > passes - 30
         assert len(parameters["area"]["border"]) < 30
 
 
@@ -294,6 +294,15 @@ def test_a_lost_process_is_restarted(monkeypatch):
     assert killed
     assert_same(result, unharmed)
     assert any("restarted" in warning and "area.2" in warning for warning in result.warnings)
+
+
+def test_a_run_that_the_judge_stops_with_a_step_under_way(monkeypatch):
+    monkeypatch.setattr(compiled_steps, "MOST_ROWS", 1)
+    heavy = {"at": 0.0, "do": "set", "target": "gen.3.1.valve", "value": -100.0}
+    whole = Scenario(scenario("wscc9", heavy, stop=0.5, step=0.002)).changed({"run.coupling_tolerance": 1e-11})
+    one, many = cosim.run(whole), cosim.run(whole.changed({"case.partition": ["master", "process"]}))
+    assert one.time[-1] < 0.5
+    assert_agrees(many, one, 1e-6)
 
 
 @pytest.mark.slow

@@ -83,7 +83,7 @@ def test_checkpoint_is_resumed(samples):
     assert resumed == pytest.approx(cosim.run(longer)["gen.1.1.angle"], abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ["braking", "regulators", "switched"])
+@pytest.mark.parametrize("name", ["braking", "own-generators", "regulators", "switched"])
 def test_checkpoints_of_devices_regulators_areas_and_subsystems_are_resumed(samples, name):
     stored = cosim.Scenario(samples / "checkpoints" / f"{name}.toml")
     longer = stored.changed({"run.stop": 2 * stored.document.run.stop})
