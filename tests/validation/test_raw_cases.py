@@ -47,7 +47,7 @@ def unbalanced_buses(case):
     mismatch -= circuit.total(plants, [unit.p / case.base_mva for unit in units])
     mismatch[plants] = mismatch[plants].real
     mismatch[[bus.kind == "slack" for bus in case.buses]] = 0
-    return circuit.numbers[abs(mismatch) > 0.1 / case.base_mva + 1e-5 * (abs(matrix) @ magnitude)].tolist()
+    return circuit.numbers[abs(mismatch) > 0.1 / case.base_mva + 1e-5 * (abs(matrix.tocsc()) @ magnitude)].tolist()
 
 
 def beyond_limits(case):

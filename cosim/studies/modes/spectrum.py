@@ -12,6 +12,7 @@ from cosim.studies.modes.result import FrequencyResponse, Kind, Mode, Phasor
 from cosim.studies.modes.sparse import Complexes, least_damped
 
 _ORIGIN = 1e-7
+_REAL = 1e-10
 _SMALLEST_SHARE = 1e-3
 _MOST_STATES = 30
 _SWING_SHARE = 0.3
@@ -38,6 +39,8 @@ def spectrum(system: LinearSystem, band: tuple[float, float] | None = None, coun
         solution: Any = linalg.eig(system.matrices()[0], left=True)
         values, conjugate, vectors = solution
         right, left = vectors.astype(complex), conjugate.conj().astype(complex)
+    # Rounding can split a repeated real root into a pair.
+    values = np.where(np.abs(values.imag) < _REAL * np.abs(values.real), values.real, values)
     angles, speeds = (
         np.flatnonzero([name.endswith(ending) for name in system.states]) for ending in (".rotor_angle", ".slip")
     )
