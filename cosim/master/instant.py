@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import msgspec
 import numpy as np
 
+from cosim.core.elsewhere import Elsewhere, Expected
 from cosim.core.errors import CosimError
 from cosim.master.events import chatter
 from cosim.master.exchange import Exchange
@@ -74,23 +75,24 @@ class Instant:
         """Solve for the algebraic variables with the states frozen, until the discrete signals rest."""
         signals = self._wiring.signals
         moving: set[str] = set()
+        again = False
         for _ in range(_MOST_ROUNDS):
             before = signals.copy()
             try:
                 for loop in self._loops:
                     loop.iteration.forget()
-                    run_pass = partial(loop.sweep.call, method, t)
                     if method == "evaluate":
-                        loop.solve(run_pass)
+                        loop.evaluate(t, again=again)
                         self._exchange.at_event(loop, t)
-                    elif warning := solve_start(loop, run_pass):
+                    elif warning := solve_start(loop, partial(loop.sweep.call, method, t)):
                         self._log.append(LogEntry(t, "master", warning, warning=True))
             except LoopError as failure:
                 signals[:] = before
                 if method == "initialise" or not self.ask_all(t, "give_way", failure.loop.sweep.nodes):
                     raise
-                moving = {node.name for node in failure.loop.sweep.nodes}
+                moving, again = {node.name for node in failure.loop.sweep.nodes}, False
                 continue
+            again = True
             # A NaN counts as at rest, so that it is reported as what it is, and not as chatter.
             moved = (signals != before) & ~(np.isnan(signals) & np.isnan(before))
             moving = {self._wiring.outputs.nodes[slot].name for slot in self._discrete[moved[self._discrete]]}
@@ -112,6 +114,8 @@ class Instant:
         nodes = nodes or self._wiring.nodes
         for node in nodes:
             node.feed(self._wiring.signals)
+        if method != "begin":
+            expect(nodes, method, t)
         changed = []
         for node in nodes:
             try:
@@ -132,3 +136,13 @@ class Instant:
     def _collect(self, t: float, node: Node) -> None:
         self._log += (LogEntry(t, node.name, each.text, each.warning) for each in node.component.messages)
         node.component.messages.clear()
+
+
+def expect(nodes: Sequence[Node], method: Expected, t: float = 0.0) -> None:
+    """Let those in other processes all start on a call that each is about to get."""
+    for node in nodes:
+        if isinstance(node.component, Elsewhere):
+            try:
+                node.component.expect(method, t)
+            except CosimError as error:
+                raise node.blame(error) from error.__cause__

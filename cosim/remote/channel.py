@@ -2,13 +2,14 @@
 
 import logging
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import perf_counter
 
 import zmq
 
 from cosim.core.errors import CosimError, RunError
+from cosim.core.ledger import Ledger
 from cosim.remote import protocol
 from cosim.remote.protocol import Reply, Request
 
@@ -45,9 +46,12 @@ class Channel:
         self.busy = False
         """A request has had no reply yet."""
         self.timeout = math.inf
-        """The seconds that a request may take."""
+        """The seconds that a request may take, for each step that it asks for."""
         self.fellows: list[Channel] = []
         """The run's channels. The loss of any ends the wait for this one."""
+        self.ledger = Ledger()
+        self._place = 0
+        """That of the request in the chain."""
         self._address = address
         self._whose = f"'{name}' at {address}" if address else f"'{name}'"
         self._title = f"the worker of {self._whose}"
@@ -61,8 +65,8 @@ class Channel:
 
     def send(self, request: Request) -> None:
         frame = protocol.encode(request)
-        self.busy, self._request, self._sent = True, request, time.monotonic()
-        self._report_after = STALL_SECONDS
+        self.busy, self._request, self._sent = True, request, perf_counter()
+        self._report_after, self._place = STALL_SECONDS, self.ledger.chain.length + 1
         while True:
             try:
                 self._socket.send(frame)
@@ -71,14 +75,18 @@ class Channel:
                 self._check_alive()
 
     def receive(self) -> Reply:
+        started = perf_counter()
         while True:
             try:
                 frame = self._socket.recv()
             except zmq.Again:
                 self._check_alive()
             else:
-                self.busy = False
-                return protocol.decode(frame, Reply)
+                break
+        self.busy, now = False, perf_counter()
+        reply = protocol.decode(frame, Reply)
+        self.ledger.add(self._place, now - self._sent, now - started, reply.seconds)
+        return reply
 
     def wait_alone(self, seconds: float) -> None:
         """Return when a reply can be received. Only this worker's loss ends the wait early, and it is left alive."""
@@ -116,11 +124,12 @@ class Channel:
         for fellow in self.fellows:
             if fellow is not self and not fellow._socket.closed:
                 fellow._check_not_lost(where=f"component '{fellow.name}'")
-        waited = time.monotonic() - self._sent
-        if waited > self.timeout:
+        waited = perf_counter() - self._sent
+        allowed = self.timeout * max((call.count for call in self._request.calls), default=1)
+        if waited > allowed:
             self._end()
             raise RunError(
-                f"{self._title} gave no answer for {self.timeout:g} s {self._task()}, and was ended",
+                f"{self._title} gave no answer for {allowed:g} s {self._task()}, and was ended",
                 remedy="If the component is only slow, raise its timeout.",
             ) from None
         if waited > self._report_after:
@@ -147,4 +156,5 @@ class Channel:
     def _task(self) -> str:
         if not self._request.calls:
             return "while starting" if self._request.build is None else "while loading"
-        return "in " + " or ".join(dict.fromkeys(call.method for call in self._request.calls))
+        methods = ("do_step" if call.method in ("do_steps", "slopes") else call.method for call in self._request.calls)
+        return "in " + " or ".join(dict.fromkeys(methods))

@@ -47,4 +47,9 @@ def _loop(wiring: Wiring, members: list[Node], feeders: dict[Node, set[Node]], t
         node.sources[target - inputs.first[node]] = slots[source]
         wiring.signals[slots[source]] = outputs.variables[source].start or inputs.variables[target].start
     sweep, names = Sweep(wiring.signals, members, feeders), [outputs.names[source] for source in sources]
+    if names and any(node.component.deferred for node in members):
+        from cosim.master.loops.parallel import ParallelLoop
+
+        if ParallelLoop.pays(sweep, wiring):
+            return ParallelLoop(sweep, wiring, room, np.array(sources, dtype=np.intp), names, tolerance)
     return Loop(sweep, wiring.signals, room, np.array(sources, dtype=np.intp), names, tolerance)
