@@ -185,7 +185,10 @@ def test_a_killed_command_resumes(tmp_path, record_format):
     command = [sys.executable, "-m", "cosim", "run", "statcom-smes", *changes]
     process = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL)
     folder = tmp_path / "results" / "statcom-smes"
-    while not (folder / "checkpoint.msgpack").exists() and process.poll() is None:
+    saved = set()
+    while len(saved) < 2 and process.poll() is None:  # The first is of the start.
+        if (folder / "checkpoint.msgpack").exists():
+            saved.add((folder / "checkpoint.msgpack").read_bytes())
         time.sleep(0.005)
     process.kill()
     process.wait()
