@@ -23,10 +23,10 @@ def comtrade(
     as_json: JsonOption = False,
 ) -> None:
     """Write a run's results as a COMTRADE record, for a relay test set."""
-    from cosim.results import read_result
+    from cosim.results import load
 
     with working(as_json):
-        result = read_result(results)
+        result = load(results)
         cfg, dat = result.write_comtrade(
             out,
             signals=signal or None,

@@ -85,6 +85,11 @@ def write_comtrade(
     else:
         names = result.matching(signals)
     sampler = _Sampler(result.time, rate, len(names) + len(flags) + 3 * len(waveforms))
+    if every and sampler.between_rows:
+        raise InputError(
+            f"this run was recorded every {every:g} s, and its steps did not all end on those instants",
+            remedy="Run it again without run.record_every, or with a run.step that divides it.",
+        )
 
     analogs = [phase for bus in waveforms for phase in _three_phases(result, sampler, bus, frequency, volts)]
     analogs += [_Analog.of(name, result.summary.units.get(name, ""), sampler.linear(result[name])) for name in names]
@@ -142,6 +147,7 @@ class _Sampler:
         self._after = np.minimum(self._before + 1, recorded.size - 1)
         gone, span = self.time - recorded[self._before], recorded[self._after] - recorded[self._before]
         self._share = np.divide(gone, span, out=np.zeros_like(span), where=(span > 0) & (gone > SAME_INSTANT))
+        self.between_rows = bool(self._share.any())
         doubled = np.flatnonzero(np.diff(recorded) == 0)
         self.first_event = min(float(recorded[doubled[0] if doubled.size else 0]), float(self.time[-1]))
 

@@ -240,7 +240,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         raise InputError(
             "there are no results here",
             where=str(folder),
-            remedy=f"Give the folder that holds a run's {SUMMARY}, and its {CSV} or {PARQUET}.",
+            remedy=f"Give the folder that holds a run's {SUMMARY}, and its {CSV} or {PARQUET}, under those names.",
         )
     name = present[0] if present else PARQUET if files[0] == ROWS else CSV
     signals: StoredSignals

@@ -198,7 +198,8 @@ def unfinished_summary(units: dict[str, str], record_format: RecordFormat, recor
         scenario="",
         status="interrupted",
         stable=None,
-        verdict="The run left no summary: it was killed, ran out of disk space, or is still going.",
+        verdict="There is no summary.json here: the run was killed, ran out of disk space or is still going, or "
+        "its signals were copied without it.",
         end_time=0.0,
         units=units,
     )

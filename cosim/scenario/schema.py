@@ -75,7 +75,7 @@ class RunTable(_Table, kw_only=True):
     stop: Annotated[float, msgspec.Meta(gt=0)] = 5.0
     step: Annotated[float, msgspec.Meta(gt=0, le=1e9)] = 0.005
     record: list[str] | None = None
-    record_every: Span | None = None
+    record_every: Annotated[float, msgspec.Meta(ge=1e-9, le=1e9)] | None = None
     record_format: Literal["csv", "parquet"] | None = None
     watch: list[str] | None = None
     checkpoint: Span | None = None

@@ -208,7 +208,7 @@ class Checkpoints:
         raise InputError(
             f"{what} has changed since this checkpoint",
             where=str(self._path),
-            remedy="Undo the change (only run.stop, run.checkpoint, run.watch and pacing may differ), "
+            remedy="Undo the change (only run.stop, run.checkpoint, run.threads, run.watch and pacing may differ), "
             "or run without --resume.",
         )
 

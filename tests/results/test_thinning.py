@@ -147,6 +147,12 @@ def test_what_needs_every_step_says_so(tmp_path, record):
     assert len(result.write_comtrade(tmp_path / "a", rate=50)[1].read_text().splitlines()) == 10
 
 
+def test_no_record_is_drawn_across_rows_that_were_left_out(tmp_path):
+    result = cosim.run(cosim.Scenario("no-control").changed({"run.step": 0.02, "run.record_every": 0.05}))
+    with pytest.raises(cosim.InputError, match=r"a run\.step that divides it"):
+        result.write_comtrade(tmp_path / "a", rate=20)
+
+
 def test_a_killed_run_is_still_known_to_lack_steps(tmp_path):
     recorder = Recorder([Variable("x")], tmp_path, every=0.1)
     recorder.extend(np.arange(200).reshape(-1, 2) / 100)
