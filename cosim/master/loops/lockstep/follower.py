@@ -27,7 +27,7 @@ class Follower(Party):
         self._answers = np.zeros(2 * len(self.outputs) + PRODUCTS + MOST_PASSES)
         """A reading ends where the answer of a pass begins, so that the two need no joining."""
         self._selections: dict[int, tuple[int, bool, Copies]] = {}
-        self._mixed_inputs, self._last_read = np.zeros(0), 0
+        self._mixed_inputs, self._last_read, self._usual_passes = np.zeros(0), 0, 1
         self._read_is_current = self._agrees = False
 
     @abstractmethod
@@ -94,8 +94,8 @@ class Follower(Party):
         self.answer = np.concatenate([self._answers[first:end], *handed]) if handed else self._answers[first:end]
 
     def look_ahead(self) -> None:
-        """A pass in which its own share agrees is mostly accepted, and then read as the last one was."""
-        if self._agrees and self._last_read:
+        """If its own share agrees after as many passes as the last step took, the step is mostly accepted and read."""
+        if self._agrees and self._last_read and self._share.passes >= self._usual_passes:
             self._read(self._last_read)
         self._agrees = False
 
@@ -157,6 +157,7 @@ class Follower(Party):
 
     def _accept(self, order: orders.Accept) -> None:
         self.save_state()
+        self._usual_passes = self._share.passes
         # They are within the tolerance, but extrapolation would magnify them beyond it.
         self._correct(values(order.misses), self._share.answer)
         self._share.remember(order.time, afresh=order.afresh)
