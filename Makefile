@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PLATFORMS ?= x86_64-linux aarch64-linux x86_64-windows aarch64-darwin x86_64-darwin
+DIST ?= dist
 
-.PHONY: benchmarks demo docs fmus test lint pages validation
+.PHONY: benchmarks demo docs fmus test lint pages validation wheels
 
 demo: .venv/installed
 	$(BIN)/cosim run statcom-smes --processes
@@ -18,6 +20,16 @@ pages: .venv/installed-test
 
 fmus: .venv/installed
 	$(BIN)/python fmus/build.py build/fmus
+
+# The source archive, and from it a wheel for each of PLATFORMS, in the folder DIST.
+wheels: .venv/installed-wheels
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/python -m build --quiet --no-isolation --sdist --outdir "$$scratch"; \
+	for platform in $(PLATFORMS); do \
+		COSIM_PLATFORM=$$platform $(BIN)/python -m pip wheel --quiet --no-deps --no-index --no-build-isolation \
+			--no-cache-dir --wheel-dir "$(DIST)" "$$scratch"/*.tar.gz; \
+	done; \
+	cp "$$scratch"/*.tar.gz "$(DIST)"
 
 test: .venv/installed-test
 	$(BIN)/pytest -n auto
@@ -46,4 +58,4 @@ $(BIN)/python:
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
-	@touch $@ .venv/installed $(if $(filter dev,$*),.venv/installed-docs .venv/installed-test)
+	@touch $@ .venv/installed $(if $(filter dev,$*),.venv/installed-docs .venv/installed-test .venv/installed-wheels)
