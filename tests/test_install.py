@@ -14,12 +14,12 @@ from pathlib import Path
 import fmpy
 import pytest
 
+from cosim.core import toolchain
 from support import program
+from support.platforms import PACKAGES, copy_source
 
 pytestmark = pytest.mark.slow
 
-ROOT = Path(__file__).resolve().parents[1]
-PACKAGES = {"cosim": "cosim", "components": "cosim_components"}
 BRIDGE = """
 run = {{ stop = 0.1, step = 0.01 }}
 case.network = "wscc9"
@@ -27,37 +27,38 @@ component.link = {{ {keys} }}
 """
 
 
-def build_wheel(folder):
-    """From a copy, since what earlier builds left in the checkout would hide a file that is not declared."""
-    source = folder / "source"
-    for name in PACKAGES:
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", ".*"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    expected = {
+def files_of(source):
+    return {
         (Path(installed) / path.relative_to(source / name)).as_posix()
         for name, installed in PACKAGES.items()
         for path in (source / name).rglob("*")
         if path.is_file()
     }
-    subprocess.run([sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", folder, source], check=True)
-    [wheel] = folder.glob("*.whl")
-    return wheel, expected
+
+
+def pip(*words, **variables):
+    subprocess.run([sys.executable, "-m", "pip", "--quiet", *words], env=os.environ | variables, check=True)
 
 
 def install(wheel, folder):
     """Gives the folder of the new environment's programs."""
     venv.create(folder, symlinks=os.name != "nt")
     programs = Path(sysconfig.get_path("scripts", "venv", {"base": str(folder)}))
-    pip = [sys.executable, "-m", "pip", "--python", folder]
-    subprocess.run([*pip, "install", "--quiet", "--no-compile", wheel], check=True)
+    pip("--python", folder, "install", "--no-compile", wheel)
     return programs
 
 
 # One test, because each of pytest's workers would repeat the install for a fixture.
 def test_the_wheel_is_whole_and_works_alone(tmp_path):
     compiler = program("cc")
-    wheel, expected = build_wheel(tmp_path)
+    source = copy_source(tmp_path / "source")
+    expected, here = files_of(source), toolchain.this_platform()
+    for name, installed in PACKAGES.items():
+        for path in toolchain.runtime_sources([source / name]):
+            place = Path(installed, path.parent.relative_to(source / name))
+            expected |= {(place / toolchain.library_name(path, each, here)).as_posix() for each in here.variants}
+    pip("wheel", "--no-deps", "--wheel-dir", tmp_path, source)
+    [wheel] = tmp_path.glob("*-py3-none-*.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
 
@@ -73,8 +74,10 @@ def test_the_wheel_is_whole_and_works_alone(tmp_path):
         text = (done.stdout + done.stderr).decode(errors="replace")
         assert done.returncode == status, text
         assert "Traceback" not in text
+        assert "Python code runs" not in text
         return text
 
+    assert "built into the package" in cosim("--version")
     cosim("run statcom-smes --processes --out study")
     assert json.loads((work / "study" / "summary.json").read_bytes())["stable"]
     assert (work / "study" / "report.html").is_file()
@@ -96,3 +99,32 @@ def test_the_wheel_is_whole_and_works_alone(tmp_path):
     for extra, keys in bridges.items():
         (work / "bridge.toml").write_text(BRIDGE.format(keys=keys), encoding="utf-8")
         assert f"gridcosim[{extra}]" in cosim("check bridge.toml", 2)
+
+
+@pytest.mark.parametrize("how", ["git", "editable"])
+def test_a_source_install_needs_no_compiler(how, tmp_path):
+    """The build fetches Zig, which is gone again when the package runs."""
+    source, site = copy_source(tmp_path / "my études"), tmp_path / "site"
+    if how == "git":
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for words in ["init", "--quiet"], ["add", "."], [*identity, "commit", "--quiet", "--message", "All"]:
+            subprocess.run([program("git"), *words], cwd=source, check=True)
+    wanted = [f"git+{source.as_uri()}"] if how == "git" else ["--editable", source]
+    # As GCC does without the C library's headers, this compiler is there and fails.
+    broken = {"CC": program("false") if how == "git" else "no-such-compiler"}
+    pip("install", "--no-deps", "--no-compile", "--no-cache-dir", "--target", site, *wanted, **broken)
+
+    def version(compiler):
+        # The dependencies are this environment's, but not its own gridcosim.
+        start = f"site.addsitedir({str(site)!r}); sys.path += {[each for each in sys.path if 'site-packages' in each]}"
+        code = f"import site, sys; {start}; sys.modules['ziglang'] = None; import cosim.cli; cosim.cli.main()"
+        environment = os.environ | {"CC": compiler, "COSIM_CACHE": str(tmp_path / "cache")}
+        command = [sys.executable, "-I", "-S", "-c", code, "--version"]
+        return subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+    assert "built into the package" in version("no-such-compiler")
+    if how == "editable":
+        with (source / "cosim/core/team.h").open("a") as header:
+            header.write("/* changed */")
+        assert "there is no C compiler" in version("no-such-compiler")
+        assert "compiled on this machine" in version(program("cc"))

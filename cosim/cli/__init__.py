@@ -27,7 +27,7 @@ from cosim.cli import (
     tune,
     worker,
 )
-from cosim.cli.output import print_error_json
+from cosim.cli.output import print_error_json, working
 
 # Typer names only this subclass, and has its base from Click or from its own copy of Click.
 _UsageError: Any = typer.BadParameter.__base__
@@ -56,7 +56,12 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from cosim.core.native import code_path
+
         typer.echo(f"gridcosim {cosim.__version__}")
+        with working(as_json=False):
+            runs = code_path()
+        typer.echo(runs)
         raise typer.Exit
 
 

@@ -50,15 +50,18 @@ def tell_of_fallback(cause: str, remedy: str) -> None:
 
 
 def _fallback(cause: str, remedy: str) -> str:
-    return f"Python code runs in place of compiled code, 10 to 100 times more slowly, since {cause}. {remedy}"
+    return f"Python code runs in place of compiled code, typically 20 to 100 times more slowly, since {cause}. {remedy}"
 
 
-def code_path(source: Path) -> str:
-    """In words, what runs for this source. It is loaded, so that the answer is no guess."""
-    found = _find(source)
-    if isinstance(found, _Missing):
-        return _fallback(*found)
-    origin = "built into the package" if Path(found._name).parent == source.absolute().parent else "compiled here"
+def code_path() -> str:
+    """In words, what code runs. The framework's runtimes are loaded, so that the answer is no guess."""
+    origin = "built into the package"
+    for source in toolchain.runtime_sources([Path(__file__).absolute().parents[1]]):
+        found = _find(source)
+        if isinstance(found, _Missing):
+            return _fallback(*found)
+        if Path(found._name).parent != source.parent:
+            origin = "compiled on this machine"
     return f"Compiled code runs: {toolchain.this_platform()}, {variant()}, {origin}."
 
 
@@ -106,9 +109,7 @@ def _load(source: Path, variant: str) -> ctypes.CDLL | _Missing:
             lack = f"the built C code does not load ({str(error).replace(str(shipped), 'its library')})"
     command = toolchain.compiler()
     if command is None:
-        return _Missing(
-            f"{lack} and there is no C compiler", "Install gridcosim again, or run pip install 'gridcosim[ziglang]'."
-        )
+        return _Missing(f"{lack} and there is no C compiler", toolchain.COMPILER_REMEDY)
     try:
         return _compiled(command, source, variant, name)
     except (OSError, toolchain.CompileError) as error:

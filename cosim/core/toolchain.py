@@ -19,6 +19,8 @@ VARIANTS = {
     "avx512": ("avx2", "avx512f", "avx512dq", "avx512vl", "avx512bw"),
 }
 """The extensions of x86-64 that each uses, from the narrowest. Other processors have only the baseline."""
+ZIG_INSTALL = 'pip install "gridcosim[ziglang]"'
+COMPILER_REMEDY = f"Run {ZIG_INSTALL}, which brings one, or name yours in the variable CC."
 _SUFFIXES = {"windows": ".dll", "darwin": ".dylib"}
 _ZIG_SYSTEMS = {"linux": "linux-gnu.2.17", "windows": "windows-gnu", "darwin": "macos.11.0"}
 _INCLUDE = re.compile(rb'#[ \t]*include[ \t]*"([^"\n]+)"')

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cosim.core.errors import InputError
-from cosim.core.toolchain import compiler
+from cosim.core.toolchain import COMPILER_REMEDY, compiler
 from cosim.fmi import FmuWarning
 
 if TYPE_CHECKING:
@@ -133,9 +133,7 @@ def _inside(sources: Path, name: str) -> Path:
 def _compile(arguments: list[str], library: Path, lack: str) -> None:
     command = compiler()
     if command is None:
-        raise InputError(
-            f"{lack}, and there is no C compiler for its sources", remedy="Install one, or name it in the variable CC."
-        )
+        raise InputError(f"{lack}, and there is no C compiler for its sources", remedy=COMPILER_REMEDY)
     library.parent.mkdir(parents=True, exist_ok=True)
     # Its own functions come before any of the same name in the process, and a missing one is an error now.
     linking = ["-Wl,-Bsymbolic", "-Wl,--no-undefined"] if sys.platform == "linux" else []

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from cosim.core.errors import InputError, RunError
+from cosim.core.files import IN_USE_REMEDY, drafting, may_be_in_use, move
 
 SIGNALS = "signals.csv"
 SUMMARY = "summary.json"
@@ -53,8 +54,19 @@ def make_room(folder: Path, names: Iterable[str]) -> Path | None:
         with contextlib.suppress(FileExistsError):
             earlier.mkdir()
             break
-    for name in present:
-        (folder / name).rename(earlier / name)
+    with contextlib.ExitStack() as unless_all_move:
+        unless_all_move.callback(earlier.rmdir)
+        for name in present:
+            try:
+                move(folder / name, earlier / name)
+            except OSError as error:
+                if not may_be_in_use(error):
+                    raise
+                problem = "this file of an earlier run can't be moved aside"
+                remedy = f"{IN_USE_REMEDY} Or choose another output folder."
+                raise InputError(problem, where=str(folder / name), remedy=remedy) from error
+            unless_all_move.callback(move, earlier / name, folder / name)
+        unless_all_move.pop_all()
     return earlier
 
 
@@ -69,21 +81,17 @@ def keep_earlier(folder: Path, names: Iterable[str], warnings: list[str]) -> Non
 
 def write_whole(path: Path, parts: Iterable[bytes]) -> None:
     """Write a file so that a reader finds all of it or none."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as file:
+        with drafting(path) as draft, draft.open("wb") as file:
             file.writelines(parts)
-        partial.replace(path)
     except OSError as error:
         raise write_error(path, error) from error
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
 
 
 def write_error(path: Path, error: OSError) -> RunError:
+    remedy = IN_USE_REMEDY if may_be_in_use(error) else "Free some space, or choose another output folder."
     return RunError(
         f"cannot write the file ({error.strerror or error})",
         where=str(path),
-        remedy="What was written before is intact. Free some space, or choose another output folder.",
+        remedy=f"What was written before is intact. {remedy}",
     )

@@ -137,7 +137,7 @@ class Result:
         try:
             import pandas
         except ImportError:
-            remedy = "Install it with: pip install 'gridcosim[pandas]'"
+            remedy = 'Install it with: pip install "gridcosim[pandas]"'
             raise InputError("a data frame needs the package pandas", remedy=remedy) from None
         names = list(self.names) if signals is None else self.matching(signals)
         rows = self._read([0, *(self._index[name] for name in names)])

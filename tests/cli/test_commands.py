@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import select
 import signal
 import subprocess
@@ -87,7 +88,17 @@ def test_a_mistyped_option_still_gives_json(cosim):
 
 def test_the_version_is_the_projects(cosim):
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    assert cosim("--version").stdout == f"gridcosim {project['version']}\n"
+    assert cosim("--version").stdout.splitlines()[0] == f"gridcosim {project['version']}"
+
+
+def test_the_version_names_the_code_that_runs(cosim, compiler, monkeypatch):
+    monkeypatch.setenv("COSIM_COMPILE", "on")
+    monkeypatch.setenv("COSIM_VECTORS", "baseline")
+    assert re.search(r"\nCompiled code runs: \w+-\w+, baseline, ", cosim("--version").stdout)
+    monkeypatch.setenv("COSIM_VECTORS", "widest")
+    assert cosim("--version").exit_code == 2
+    monkeypatch.setenv("COSIM_COMPILE", "off")
+    assert re.search(r"\nPython code runs .* COSIM_COMPILE is off", cosim("--version").stdout)
 
 
 def test_a_change_to_a_bundled_example_finds_the_users_own_files(cosim):

@@ -75,7 +75,6 @@ def test_a_library_beside_its_source_needs_no_compiler(tmp_path, monkeypatch, ca
     ship(source)
     remove_compilers(monkeypatch)
     assert native.library(source).number() == 7
-    assert "built into the package" in native.code_path(source)
     assert not capsys.readouterr().err
 
 

@@ -33,5 +33,5 @@ def test_patterns_choose_the_columns(result):
 
 def test_a_missing_pandas_says_what_to_install(result, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(cosim.InputError, match=r"pip install 'gridcosim\[pandas\]'"):
+    with pytest.raises(cosim.InputError, match=r'pip install "gridcosim\[pandas\]"'):
         result.to_pandas()

@@ -5,7 +5,6 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache, cached_property, partial
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.core.component import NativeCalls
-from cosim.core.native import address, library
+from cosim.core.native import address, library, tell_of_fallback
 from cosim.core.team import current_team
 from cosim.core.variables import Array, Indices
 from cosim.equations.form import Form
@@ -155,6 +154,9 @@ def _aligned_zeros(count: int) -> Array:
 def best_stepper(forms: Sequence[Form], *arrays: Array) -> Stepper:
     """The compiled one, where there is a runtime and it can take these forms."""
     if runtime := library(Path(__file__).with_name("runtime.c")):
-        with suppress(UnsupportedError):
+        try:
             return CompiledStepper(runtime, forms, *arrays)
+        except UnsupportedError:
+            cause = "a model is too large for the compiled code, or calls a function that it lacks"
+            tell_of_fallback(cause, "Split that model, or use only the functions of cosim.equations in it.")
     return InterpretedStepper(forms, *arrays)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.core.errors import InputError
+from cosim.core.files import IN_USE_REMEDY, drafting, may_be_in_use
 from cosim.equations.parts import Equations
 from cosim.equations.tracing import Settings
 from cosim.fmi.exporting.build import targets
@@ -77,16 +78,12 @@ def export_fmu(
 def _write(out: Path, files: Mapping[str, bytes]) -> None:
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=out.parent) as scratch:
-            fresh = Path(scratch, "fresh")
-            with zipfile.ZipFile(fresh, "w") as archive:
-                for name, contents in files.items():
-                    # Undated, so that the same model gives the same file.
-                    member = zipfile.ZipInfo(name)
-                    member.external_attr = 0o100644 << 16
-                    archive.writestr(member, contents, zipfile.ZIP_DEFLATED)
-            fresh.replace(out)
+        with drafting(out) as draft, zipfile.ZipFile(draft, "w") as archive:
+            for name, contents in files.items():
+                # Undated, so that the same model gives the same file.
+                member = zipfile.ZipInfo(name)
+                member.external_attr = 0o100644 << 16
+                archive.writestr(member, contents, zipfile.ZIP_DEFLATED)
     except OSError as error:
-        raise InputError(
-            f"the file can't be written: {error.strerror}", where=str(out), remedy="Choose another place."
-        ) from error
+        remedy = IN_USE_REMEDY if may_be_in_use(error) else "Choose another place."
+        raise InputError(f"the file can't be written: {error.strerror}", where=str(out), remedy=remedy) from error

@@ -1,9 +1,12 @@
 """What the FMI versions share of one instance: finding functions, checking their status, moving values."""
 
+import _ctypes
 import ctypes
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from ctypes import byref, c_char_p, c_double, c_size_t, c_void_p
 from functools import partial
 from pathlib import Path
@@ -92,7 +95,7 @@ class Instance(ABC):
         """Raised once any instance of the FMU gives Fatal. None may be called after that."""
         self._functions: dict[str, Any] = {}
         try:
-            self._library = ctypes.CDLL(str(binary))
+            self._library: Any = ctypes.CDLL(str(binary))
         except OSError as error:
             raise InputError(f"the FMU's library can't be loaded: {error}", remedy="Install what it needs.") from None
 
@@ -209,8 +212,17 @@ class Instance(ABC):
                 self.function("FreeInstance")(self.handle)
         self.handle.value = None
 
+    def unload(self) -> None:
+        """For good, once it is released. Only Windows needs this, as it can't delete a library that is loaded."""
+        if sys.platform == "win32" and self._library and not self.fatal:
+            library, self._library = self._library, None
+            self._functions.clear()
+            with suppress(OSError):
+                _ctypes.FreeLibrary(library._handle)
+
     def remove_files(self) -> None:
         """A study opens thousands of instances. But later ones may share this one's helper libraries, and need them."""
+        self.unload()
         if not has_helpers(self._binary):
             remove_unpacked(self.folder)
 

@@ -56,7 +56,7 @@ class Spare:
             shutil.copy(self._binary, library)
             instance = instance_type(plan)(plan, self._folder, library)
         finally:
-            with suppress(OSError):  # Windows keeps a loaded library.
+            with suppress(OSError):  # Windows keeps it until it is unloaded.
                 library.unlink()
         component = (ModelExchange if plan.integrated else CoSimulation)(instance)
         try:
@@ -64,6 +64,9 @@ class Spare:
             yield component
         finally:
             component.start.close()
+            instance.unload()
+            with suppress(OSError):
+                library.unlink()
 
     @contextmanager
     def started(self, nudge: float = 0.0, **changes: object) -> Iterator[Imported]:

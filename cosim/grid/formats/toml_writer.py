@@ -3,14 +3,13 @@
 import os
 from collections.abc import Mapping
 from functools import cache
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from cosim.core.errors import InputError
+from cosim.core.files import IN_USE_REMEDY, drafting, may_be_in_use
 from cosim.core.paths import user_path
 from cosim.core.toml_text import toml_key, toml_string
 from cosim.grid.case import Bus, Case
@@ -27,18 +26,17 @@ def write_case(case: Case, path: str | os.PathLike[str], *, overwrite: bool = Fa
     content = case_text(case).encode(errors="replace")
     try:
         # Written beside it and then moved, so that a full disk leaves the old file whole.
-        with TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder, path.name)
+        with drafting(path) as draft:
             draft.write_bytes(content)
             if not overwrite:
                 path.touch(exist_ok=False)
-            draft.replace(path)
     except FileExistsError:
         remedy = "Choose another name, or replace it with --overwrite (overwrite=True in Python)."
         raise InputError("this file exists already", where=str(path), remedy=remedy) from None
     except OSError as error:
         problem = f"the file can't be written ({error.strerror})"
-        raise InputError(problem, where=str(path), remedy="Check its folder and permissions.") from None
+        remedy = "Check its folder and permissions." + (f" {IN_USE_REMEDY}" if may_be_in_use(error) else "")
+        raise InputError(problem, where=str(path), remedy=remedy) from None
 
 
 def case_text(case: Case) -> str:

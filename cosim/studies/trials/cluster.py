@@ -35,7 +35,7 @@ class Cluster(Workers):
         try:
             import distributed
         except ImportError:
-            remedy = "Install it with: pip install 'gridcosim[dask]'."
+            remedy = 'Install it with: pip install "gridcosim[dask]".'
             raise InputError("a scheduler needs Dask", remedy=remedy) from None
         self._address, self._study = address, uuid.uuid4().hex
         remedy = "Give the address that `dask scheduler` prints, as in tcp://127.0.0.1:8786."

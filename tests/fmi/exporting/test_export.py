@@ -19,7 +19,6 @@ import cosim
 from cosim import equations as eq
 from cosim.cli import app
 from cosim.core.registry import resolve
-from cosim.fmi.exporting import build
 from support import package, program
 from support.fmus import exported, load
 from support.systems import Run, function
@@ -371,8 +370,8 @@ def test_the_command_exports_a_unit_and_keeps_an_existing_file(tmp_path):
 
 def test_no_compiler_is_explained(tmp_path, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
-    monkeypatch.setattr(build, "find_spec", lambda name: None)
-    with pytest.raises(cosim.RunError, match="needs a C compiler"):
+    monkeypatch.setitem(sys.modules, "ziglang", None)
+    with pytest.raises(cosim.RunError, match=r"needs a C compiler.*gridcosim\[ziglang\]"):
         cosim.export(Sample, tmp_path / "it.fmu")
 
 
