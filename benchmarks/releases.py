@@ -68,9 +68,9 @@ def first_release() -> Release:
     return Release("0.1.0", folder)
 
 
-def checkout() -> Release:
+def checkout(name: str = "checkout") -> Release:
     """With the changes that are not yet committed."""
-    folder = ROOT / "build" / "releases" / "checkout"
+    folder = ROOT / "build" / "releases" / name
     listed = subprocess.check_output(["git", "ls-files", "-zco", "--exclude-standard"], cwd=ROOT, text=True)
     with tempfile.TemporaryDirectory() as source:
         for name in listed.split("\0"):
@@ -78,7 +78,7 @@ def checkout() -> Release:
                 Path(source, name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copy2(ROOT / name, Path(source, name))
         _install(Path(source), folder)
-    return Release("the checkout", folder)
+    return Release(f"the {name}", folder)
 
 
 def _install(source: Path, folder: Path) -> None:

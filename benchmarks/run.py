@@ -25,6 +25,7 @@ SECTIONS = {
     "simple-models": ("simple_models.py --peers {peers} --data {cases}", "--quick"),
     "central": ("central.py", ""),
     "first-release": ("against_first_release.py --data {texas.parent}", "--quick"),
+    "installed": ("installed.py --data {cases}", "--quick"),
     "flow": ("flow.py", ""),
     "fmus": ("fmus.py", ""),
     "remote": ("remote.py", ""),

@@ -96,7 +96,7 @@ def zig_compiler(platform: Platform) -> list[str] | None:
 
 
 def compiler() -> list[str] | None:
-    """For this platform. On Windows Zig comes first, since GCC there misaligns wide vectors on the stack."""
+    """For this platform. On Windows Zig comes first, since a GCC there may be Cygwin's, or for 32 bits."""
     if sys.platform == "win32" and not os.environ.get("CC"):
         return zig_compiler(this_platform()) or system_compiler()
     return system_compiler() or zig_compiler(this_platform())
@@ -139,7 +139,10 @@ def _options(variant: str, platform: Platform) -> list[str]:
 def build(command: list[str], source: Path, variant: str, platform: Platform, target: Path) -> None:
     """The compiler may leave other files beside the target."""
     command = [*command, *_options(variant, platform)]
-    if variant == "avx512" and "-target" not in command:
+    may_be_gcc = "-target" not in command and "clang" not in Path(command[0]).name
+    if may_be_gcc and variant != "baseline" and platform.system == "windows":
+        command.append("-Wa,-muse-unaligned-vector-move")  # it misaligns wide vectors on the stack there
+    if may_be_gcc and variant == "avx512":
         command += _against_fusing(command, source)
     _run([*command, "-o", str(target), str(source), "-lm"])
     if not target.is_file():
