@@ -13,7 +13,7 @@ import pytest
 import cosim
 from cosim.core import toolchain
 from support import elsewhere, program
-from support.elsewhere import RUN_EACH, difference
+from support.elsewhere import ALIKE, RUN_EACH, difference
 from support.platforms import PACKAGES, ROOT, made_wheel, on_linux, other_python, unpacked
 
 pytestmark = [pytest.mark.slow, on_linux]
@@ -91,7 +91,7 @@ def test_an_older_processor_gets_a_variant_that_it_can_run(processor, variant, t
     said = installed.python("-c", f"{code}; {RUN_EACH}", *names, cwd=tmp_path)
     assert f"x86_64-linux, {variant}, built into the package" in said
     # NumPy and the C library also choose their code by the processor.
-    assert max(difference(tmp_path, name) for name in names) < 1e-7
+    assert max(difference(tmp_path, name) for name in names) < ALIKE
 
 
 def test_the_emulator_does_refuse_wider_vectors(tmp_path):
@@ -118,4 +118,4 @@ def test_arm64_gives_the_same_results(tmp_path, tmp_path_factory):
     code = "from cosim.core.native import code_path; print(code_path())"
     said = installed.python("-c", f"{code}; {RUN_EACH}", *names, cwd=tmp_path, COSIM_THREADS="2")
     assert "aarch64-linux, baseline, built into the package" in said
-    assert max(difference(tmp_path, name) for name in names) < 1e-7
+    assert max(difference(tmp_path, name) for name in names) < ALIKE

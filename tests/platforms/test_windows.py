@@ -7,6 +7,7 @@ import csv
 import json
 import os
 import re
+import shutil
 import subprocess
 from contextlib import suppress
 from pathlib import Path
@@ -17,15 +18,13 @@ import cosim
 from cosim.core import native
 from support import elsewhere
 from support.dlls import dll
-from support.elsewhere import difference
+from support.elsewhere import ALIKE, difference
 from support.platforms import AWKWARD, ROOT, WINDOWS, build_for_windows, made_wheel, on_drive, on_linux, under_wine
 from support.scenarios import fault
 from support.workers import COSIM
 
 pytestmark = [pytest.mark.slow, on_linux]
 
-ALIKE = 1e-7
-"""The two systems' mathematical functions differ in the last bit, and loops are iterated to 1e-8."""
 HOLDING = """
 import subprocess, sys
 with open(sys.argv[1], "rb"):
@@ -74,6 +73,7 @@ def test_raw_and_dyr_in_every_variant(windows, folder):
         windows.cosim(*words, cwd=folder.parent, COSIM_VECTORS=variant)
         assert difference(folder, name, here) < ALIKE
         files.add((folder / name / "signals.csv").read_bytes())
+        shutil.rmtree(folder / name)
     assert len(files) == 1
 
 

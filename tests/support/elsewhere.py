@@ -10,6 +10,9 @@ import cosim
 from support import outside_data
 
 RUN_EACH = "import cosim, sys; [cosim.run(f'{name}.toml', out=name) for name in sys.argv[1:]]"
+ALIKE = 1e-6
+"""Mathematical libraries differ in the last bit. That can move a state event, which is located only to 1 ns, or end a
+loop one pass sooner, at 1e-8; and a run near its limit of stability magnifies both."""
 FAULT = {"at": 0.05, "do": "fault", "x": 0.01, "duration": 0.1}
 
 
