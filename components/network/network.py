@@ -1,6 +1,6 @@
 """The network as a component: currents in, voltages out. `cosim.grid.ports` lists its signals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from cosim.grid.admittance import Circuit
 from cosim.grid.ports import NetworkLayout
 
 from .compiled import CompiledNetwork, runtime
+from .factors import Factoriser
 from .meters import Meters
 from .saving import restore_inputs, save_inputs
 from .solver import Solve, Solver
@@ -68,6 +69,7 @@ class Network(Component, Buildable):
         self._team = current_team()
         self._begun = self._on_trial = False
         self._accepted_angles: Array | None = None
+        self._factoriser = Factoriser()
         self._prepared: dict[bytes, _Factorised] = {}
         self._prepared_messages: dict[bytes, list[Message]] = {}
         self._take_up(self._factorise(configuration))
@@ -109,6 +111,18 @@ class Network(Component, Buildable):
         inputs, angles = unpack(state)
         restore_inputs(self, inputs)
         self._meters.angles[:] = angles
+
+    def bookmark(self) -> Callable[[], None] | None:
+        ready, applied = self._taken_up, self._applied.copy()
+        inputs, angles = self.inputs.copy(), self._meters.angles.copy()
+
+        def go_back() -> None:
+            self._take_up(ready)
+            self._applied[:], self.inputs[:], self._meters.angles[:] = applied, inputs, angles
+            self._solve_ports()
+            self.save_state()
+
+        return go_back
 
     def linearise(self, t: float, outputs: Indices) -> Linear:
         """Differences are exact for the ports, which are linear."""
@@ -181,7 +195,8 @@ class Network(Component, Buildable):
         return status_values(configuration)
 
     def _factorise(self, configuration: Configuration) -> _Factorised:
-        solver = Solver(configuration.matrix, configuration.live & ~configuration.bolted, configuration.injection)
+        free = configuration.live & ~configuration.bolted
+        solver = Solver(configuration.matrix, free, configuration.injection, self._factoriser)
         status = self._status_values(configuration, solver)
         if code := runtime():
             self._meters.switch(configuration.two_ports)
@@ -199,7 +214,7 @@ class Network(Component, Buildable):
         return _Factorised(configuration, status, solve_ports, read_meters, None)
 
     def _take_up(self, ready: _Factorised) -> None:
-        self._configuration, self._compiled = ready.configuration, ready.compiled
+        self._taken_up, self._configuration, self._compiled = ready, ready.configuration, ready.compiled
         self._solve_ports, self._read_meters = ready.solve_ports, ready.read_meters
         self._meters.switch(ready.configuration.two_ports)
         self._status[:] = ready.status
