@@ -1,5 +1,6 @@
 """What `make wheels` gives, on this processor and on emulated ones."""
 
+import os
 import re
 import signal
 import struct
@@ -69,7 +70,8 @@ def test_a_wheel_holds_what_its_tag_promises(name, tag, tmp_path_factory):
 
 
 def test_every_variant_gives_the_bits_of_a_local_build(tmp_path, tmp_path_factory):
-    installed = unpacked(made_wheel("x86_64-linux", tmp_path_factory), tmp_path, [sys.executable])
+    same_numpy = {name: value for name, value in os.environ.items() if name.startswith(("OPENBLAS_", "NPY_"))}
+    installed = unpacked(made_wheel("x86_64-linux", tmp_path_factory), tmp_path, [sys.executable], **same_numpy)
     names = [elsewhere.example(tmp_path, "statcom-smes"), elsewhere.example(tmp_path, "vsc-switched", 0.02)]
     names += [elsewhere.wecc(tmp_path), elsewhere.texas(tmp_path)]
     here = {name: cosim.run(tmp_path / f"{name}.toml") for name in names}
@@ -86,7 +88,7 @@ def test_an_older_processor_gets_a_variant_that_it_can_run(processor, variant, t
     """Without xsave, it has AVX2 but the operating system can't use it."""
     emulated = [program("qemu-x86_64"), "-cpu", processor, sys.executable]
     installed = unpacked(made_wheel("x86_64-linux", tmp_path_factory), tmp_path, emulated)
-    names = [elsewhere.example(tmp_path, "tiny", 0.5), elsewhere.example(tmp_path, "vsc-switched", 0.02)]
+    names = [elsewhere.example(tmp_path, "statcom-smes", 0.6), elsewhere.example(tmp_path, "vsc-switched", 0.02)]
     code = "from cosim.core.native import code_path; print(code_path())"
     said = installed.python("-c", f"{code}; {RUN_EACH}", *names, cwd=tmp_path)
     assert f"x86_64-linux, {variant}, built into the package" in said

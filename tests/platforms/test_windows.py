@@ -148,9 +148,10 @@ def test_a_result_that_is_still_in_use_does_not_block_the_next_run(windows, fold
     code = (
         "import cosim; first = cosim.run('statcom-smes', out='out'); read = cosim.read_result('out');"
         "second = cosim.run('no-control', out='out');"
-        "print([int(each['gen.2.1.angle'].max() > 720) for each in (first, read, second)])"
+        "speeds = cosim.run('statcom-smes')['gen.2.1.speed'].tolist();"
+        "print([each['gen.2.1.speed'].tolist() == speeds for each in (first, read, second)])"
     )
-    assert windows.python("-c", code, cwd=folder).strip() == "[0, 0, 1]"
+    assert windows.python("-c", code, cwd=folder).strip() == "[True, True, False]"
 
 
 def test_a_legacy_code_page(windows, folder):

@@ -86,8 +86,7 @@ def unpacked(wheel, folder, python_command, **variables):
         archive.extractall(folder / "site")
     environment = {"PATH": "", "COSIM_CACHE": str(folder / "cache"), "PYTHONPATH": str(folder / "site")}
     python_command = [*python_command, "-P"]
-    environment |= {"PYTHONPYCACHEPREFIX": str(folder / "bytecode"), **variables}
-    return Installation(python_command, [*python_command, "-m", "cosim"], environment)
+    return Installation(python_command, [*python_command, "-m", "cosim"], environment | variables)
 
 
 def build_for_windows(source, target, *options):
