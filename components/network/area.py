@@ -1,11 +1,11 @@
 """One area of a divided network. `cosim.grid.areas` lists its signals."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from cosim.core.component import Component, Message
 from cosim.core.toml import TomlFile
@@ -76,5 +76,5 @@ class Area(Network):
     def _status_values(self, configuration: Configuration, solver: Solver) -> Array:
         thevenin = np.zeros(0, dtype=complex)
         if count := len(self._border):
-            thevenin = solver.factors.solve(solver.injection[:, -count:].toarray())[self._switchgear.border_buses]
+            thevenin = solver.impedances(slice(-count, None))[self._switchgear.border_buses]
         return np.concatenate([self._switchgear.values, thevenin.ravel().view(float)])

@@ -1,10 +1,10 @@
-"""Putting a file in its place, also on Windows, where none can be moved or replaced while a program has it open."""
+"""Moving files and locking folders, also on Windows, which moves or replaces no file that a program has open."""
 
 import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 IN_USE_REMEDY = "Close it in any program that has it open, such as a spreadsheet or another run."
@@ -42,3 +42,37 @@ def drafting(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Raises BlockingIOError if another has the lock. The system ends it if this process is killed."""
+    with ExitStack() as stack:
+        if sys.platform == "win32":
+            import ctypes
+
+            # Windows locks no folder, so a file stands for it, which is shared with no one and goes when it is closed.
+            kernel = ctypes.WinDLL("kernel32", use_last_error=True)
+            kernel.CreateFileW.restype = ctypes.c_ssize_t
+            write, open_always, hidden_and_passing, sharing_violation = 0x40000000, 4, 0x04000002, 32
+            handle = kernel.CreateFileW(
+                str(folder / ".gridcosim-lock"), write, 0, None, open_always, hidden_and_passing, None
+            )
+            if handle != -1:
+                stack.callback(kernel.CloseHandle, ctypes.c_void_p(handle))
+            elif ctypes.get_last_error() == sharing_violation:
+                raise BlockingIOError
+        else:
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                # Closing alone would leave the lock with any child that a component has forked.
+                stack.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)
+            except BlockingIOError:
+                raise
+            except OSError:
+                pass  # Some network file systems have no such locks, and must serve all the same.
+        yield

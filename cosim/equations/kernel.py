@@ -3,15 +3,20 @@
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
 
 from cosim.core.variables import Array, Indices
-from cosim.equations.form import Function
+
+Function: TypeAlias = Any
+"""A CasADi `Function`."""
 
 _EXPAND_UP_TO = 16
 """So few units run faster as one flat function than as calls."""
+_BLOCK = 32
+"""Units to a call. Mapping a function onto more takes longer than the calls that it saves."""
 
 
 class Kernel:
@@ -47,7 +52,22 @@ class Call(threading.local):
         return self._results
 
 
-def offsets(sizes: Sequence[int]) -> Indices:
+def for_each_row(function: Function, arguments: Array) -> Array:
+    """The nonzeros of a function's one result. Like its one argument, that has a row for each unit."""
+    arguments, results = np.ascontiguousarray(arguments), np.zeros((len(arguments), function.nnz_out(0)))
+    in_blocks = len(results) - len(results) % _BLOCK
+    for size, firsts in ((_BLOCK, range(0, in_blocks, _BLOCK)), (1, range(in_blocks, len(results)))):
+        if firsts and results.size:
+            sized = function.map(size) if size > 1 else function
+            buffer, run = sized.buffer()
+            for first in firsts:
+                buffer.set_arg(0, arguments[first : first + size].data)
+                buffer.set_res(0, results[first : first + size].data)
+                run()
+    return results
+
+
+def offsets(sizes: Sequence[int] | Indices) -> Indices:
     """Where each of a row of pieces starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp)
 

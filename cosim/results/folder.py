@@ -3,14 +3,19 @@
 import contextlib
 import itertools
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from cosim.core.errors import InputError, RunError
-from cosim.core.files import IN_USE_REMEDY, drafting, may_be_in_use, move
+from cosim.core.files import IN_USE_REMEDY, drafting, locked, may_be_in_use, move
 
-SIGNALS = "signals.csv"
+CSV = "signals.csv"
+PARQUET = "signals.parquet"
+ROWS = "signals.rows"
+"""What becomes signals.parquet at the end of the run."""
+UNFINISHED = "unfinished.json"
+"""The summary until there is one, where the signals alone would be misread."""
 SUMMARY = "summary.json"
 REPORT = "report.html"
 CHECKPOINT = "checkpoint.msgpack"
@@ -18,26 +23,24 @@ RECEIVED = "received-*.jsonl"
 EARLIER = "earlier-"
 
 
+class WriteError(RunError):
+    """A file of the results can't be written."""
+
+
+class RemovedError(WriteError):
+    """The file of the signals is no longer there."""
+
+
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Create `folder`, and keep other runs out of it. The system ends the claim if this process is killed."""
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
-        # Windows needs no lock, since it lets no run move a signals.csv that another has open.
-        if sys.platform != "win32":
-            import fcntl
-
-            descriptor = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                # Closing alone would leave the lock with any child that a component has forked.
-                stack.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)
-            except BlockingIOError:
-                remedy = "Wait for it to end, or choose another output folder."
-                raise InputError("another run is writing to this folder", where=str(folder), remedy=remedy) from None
-            except OSError:
-                pass  # Some network file systems have no such locks, and must serve all the same.
+        try:
+            stack.enter_context(locked(folder))
+        except BlockingIOError:
+            remedy = "Wait for it to end, or choose another output folder."
+            raise InputError("another run is writing to this folder", where=str(folder), remedy=remedy) from None
         yield
 
 
@@ -80,17 +83,23 @@ def keep_earlier(folder: Path, names: Iterable[str], warnings: list[str]) -> Non
 
 
 def write_whole(path: Path, parts: Iterable[bytes]) -> None:
+    with written_whole(path) as file:
+        file.writelines(parts)
+
+
+@contextlib.contextmanager
+def written_whole(path: Path) -> Iterator[BinaryIO]:
     """Write a file so that a reader finds all of it or none."""
     try:
         with drafting(path) as draft, draft.open("wb") as file:
-            file.writelines(parts)
+            yield file
     except OSError as error:
         raise write_error(path, error) from error
 
 
-def write_error(path: Path, error: OSError) -> RunError:
+def write_error(path: Path, error: OSError) -> WriteError:
     remedy = IN_USE_REMEDY if may_be_in_use(error) else "Free some space, or choose another output folder."
-    return RunError(
+    return WriteError(
         f"cannot write the file ({error.strerror or error})",
         where=str(path),
         remedy=f"What was written before is intact. {remedy}",

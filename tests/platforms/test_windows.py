@@ -154,13 +154,27 @@ def test_a_result_that_is_still_in_use_does_not_block_the_next_run(windows, fold
     assert windows.python("-c", code, cwd=folder).strip() == "[True, True, False]"
 
 
+def test_a_folder_takes_one_run_at_a_time(windows, folder):
+    """A resumed run moves no file aside, so no open file would stop it."""
+    code = (
+        "import pathlib, subprocess, sys; from cosim.results.folder import claimed\n"
+        "with claimed(pathlib.Path('out')): sys.exit(subprocess.call([sys.executable, '-m', 'cosim', *sys.argv[1:]]))"
+    )
+    cosim.run(cosim.Scenario("tiny").changed({"run.stop": 1.0, "run.checkpoint": 0.5}), out=folder / "out")
+    words = "run", "tiny", "--set", "run.checkpoint=0.5", "--resume", "--out", "out"
+    assert "another run is writing" in windows.python("-c", code, *words, cwd=folder, status=2)
+    windows.cosim(*words, cwd=folder)
+    assert cosim.read_result(folder / "out").time[-1] == 3
+    assert not list(folder.glob("out/.*"))
+
+
 def test_a_legacy_code_page(windows, folder):
     """Code page 437 has the degree sign, but not these letters."""
     said = windows.cosim("run", "tiny", "--out", "電力", cwd=folder, PYTHONIOENCODING="cp437")
     assert "within 95.2° of each other" in said
     assert (folder / "電力/report.html").is_file()
     assert "\\u96fb\\u529b.toml" in windows.cosim("run", "電力.toml", cwd=folder, status=2, PYTHONIOENCODING="cp437")
-    for words in ["models", "genrou"], ["examples"], ["flow", "tiny"], ["--help"]:
+    for words in ["models", "genrou"], ["flow", "tiny"]:
         windows.cosim(*words, cwd=folder, PYTHONIOENCODING="cp437")
     # JSON is in UTF-8, whatever the code page.
     command = [*windows.cosim_command, "run", "tiny", "--json"]

@@ -1,13 +1,14 @@
 """Newton's method on the power balance of the buses, in polar form."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
+from cosim.core.sparse import Sparse
 from cosim.core.variables import Array
-from cosim.grid.admittance import Circuit, Mask, Matrix, Phasors
+from cosim.grid.admittance import Circuit, Mask, Phasors
 from cosim.grid.flow.device_set import DeviceSet
 from cosim.grid.flow.jacobian import Jacobian, Sparsity
 from cosim.grid.flow.regulation import Regulation
@@ -22,8 +23,7 @@ _LARGEST_TURN = 1.0
 _LARGEST_SHARE = 0.5
 
 
-@dataclass(frozen=True)
-class Iterate:
+class Iterate(msgspec.Struct, frozen=True):
     """The solution, or the point that came nearest to one. Angles are in radians."""
 
     magnitude: Array
@@ -62,7 +62,7 @@ class PowerBalance:
     def __init__(
         self,
         circuit: Circuit,
-        matrix: Matrix,
+        matrix: Sparse,
         sparsity: Sparsity,
         regulation: Regulation,
         devices: DeviceSet,
@@ -93,10 +93,11 @@ class PowerBalance:
         while goal < trial.error < np.inf and iterations < most and iterations - improved < _PATIENCE:
             try:
                 step = self._factorise(trial)
-            except RuntimeError:
+                change = step(trial.residual)
+            except (RuntimeError, np.linalg.LinAlgError):
                 break
             iterations, goal = iterations + 1, 1.0
-            trial = self._advance(trial, step(trial.residual), damped)
+            trial = self._advance(trial, change, damped)
             switched = self._devices.enforce_limits(trial.voltage, trial.point[2 * size :], False)
             if switched:
                 trial = self._try(trial.point)
