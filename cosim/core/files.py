@@ -51,7 +51,7 @@ def locked(folder: Path) -> Iterator[None]:
         if sys.platform == "win32":
             import ctypes
 
-            # Windows locks no folder, so a file stands for it, which is shared with no one and goes when it is closed.
+            # Windows locks no folder. A file stands for it, which is not shared, and goes when it is closed.
             kernel = ctypes.WinDLL("kernel32", use_last_error=True)
             kernel.CreateFileW.restype = ctypes.c_ssize_t
             write, open_always, hidden_and_passing, sharing_violation = 0x40000000, 4, 0x04000002, 32

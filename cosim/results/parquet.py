@@ -48,7 +48,7 @@ def arrow(where: str) -> Any:
         import pyarrow.parquet
     except ImportError as error:
         cause = "" if (error.name or "").startswith("pyarrow") and type(error) is not ImportError else f" ({error})"
-        remedy = "Install it with: pip install 'gridcosim[parquet]'"
+        remedy = 'Install it with: pip install "gridcosim[parquet]"'
         raise InputError(f"Parquet needs the package pyarrow{cause}", where=where, remedy=remedy) from None
     return pyarrow
 
