@@ -6,7 +6,7 @@ run has waited for it, and a system that was built only to be checked or started
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
@@ -14,7 +14,9 @@ import numpy as np
 
 from cosim.core.bridge_model import BridgeModel
 from cosim.core.component import Component
+from cosim.core.delivery import Delivery, as_message
 from cosim.core.errors import CosimError, InputError, RunError
+from cosim.core.interrupts import begin_the_end
 from cosim.core.time import Ticks, to_seconds, to_ticks
 from cosim.core.variables import Array, Interface, Variable
 from cosim.realtime.bridge_keys import BridgeKeys, read_keys
@@ -59,7 +61,7 @@ class Bridge(Component, BridgeModel):
         self._period = to_ticks(keys.period or 0.0)
         self._due: Ticks = 0
         self._heard: Ticks | None = None
-        self._stepped = self._started = self._gave_up = False
+        self._stepped = self._started = self._gave_up = self._left = False
         self._closing = ExitStack()
         self._recording: Recording | None = None
         self._replay = Replay(Path(keys.replay), self._columns) if keys.replay else None
@@ -80,8 +82,20 @@ class Bridge(Component, BridgeModel):
         """The samples that came since the last call, oldest first."""
         return ()
 
+    def deliver(self, t: float, values: Array) -> Delivery:
+        """Send the safe values as the last sample, and find out what became of them. An error is a failure."""
+        self.transmit(t, values)
+        return Delivery("sent", "the protocol has no acknowledgement")
+
     def close(self) -> None:
-        """Release what `open` took, even if it failed halfway. The safe values have just been transmitted."""
+        """Release what `open` took, even if it failed halfway, or if another thread is still in `deliver`."""
+
+    def leave_safe(self) -> None:
+        """End the exchanges with the safe values, and log what became of them. Only the first call does anything."""
+        begin_the_end()
+        left, self._left = self._left, True
+        if not left and self._keys.has_safe_values:
+            self.messages.append(as_message(self._deliver_safe()))
 
     @property
     def timed_out(self) -> bool:
@@ -114,7 +128,7 @@ class Bridge(Component, BridgeModel):
         """The outputs change only in an exchange."""
 
     def do_step(self, t: float, h: float) -> None:
-        if self._stepped:
+        if self._stepped or self._left:
             return
         self._stepped, now = True, to_ticks(t)
         if self._keys.offline or now + _SAME_INSTANT < self._due:
@@ -152,7 +166,8 @@ class Bridge(Component, BridgeModel):
         raise InputError("a bridge's peer can't go back to a checkpoint", remedy="Run without checkpoints.")
 
     def terminate(self) -> None:
-        self._closing.close()
+        with self._closing:
+            self.leave_safe()
 
     def _total(self, kind: Count) -> int:
         return int(self._latest[self._place[kind]])
@@ -170,7 +185,6 @@ class Bridge(Component, BridgeModel):
         except OSError as error:
             remedy = "Check its addresses, and that no other program has the port."
             raise RunError(f"the bridge can't be opened ({error.strerror or error})", remedy=remedy) from error
-        self._closing.callback(self._send_safe)
 
     def _send(self, now: Ticks) -> None:
         self._last_sent = self._accepted.copy()
@@ -181,14 +195,18 @@ class Bridge(Component, BridgeModel):
         else:
             self.count_sent()
 
-    def _send_safe(self) -> None:
-        items = self._keys.send
-        if self._last_sent is None or all(each.safe is None for each in items):
-            return
-        values = [last if each.safe is None else each.safe for each, last in zip(items, self._last_sent, strict=True)]
+    def _deliver_safe(self) -> Delivery:
+        if self._last_sent is None:
+            return Delivery("needless", "the bridge had sent nothing")
+        pairs = zip(self._keys.send, self._last_sent, strict=True)
+        values = np.array([last if each.safe is None else each.safe for each, last in pairs])
         # The run is over, and a peer that is gone must not hide why.
-        with suppress(OSError, CosimError):
-            self.transmit(to_seconds(self._due), self._scaled(np.array(values)))
+        try:
+            return self.deliver(to_seconds(self._due), self._scaled(values))
+        except OSError as error:
+            return Delivery("failed", str(error.strerror or error))
+        except CosimError as error:
+            return Delivery("failed", error.problem)
 
     def _scaled(self, values: Array) -> Array:
         return values * self._send_scale + self._send_offset

@@ -16,6 +16,7 @@ from cosim.assembly.replanning import Replanner
 from cosim.assessment.judge import Judge
 from cosim.core.collector import collector_paused
 from cosim.core.component import Component
+from cosim.core.delivery import Delivery
 from cosim.core.errors import CosimError, InputError, RunError
 from cosim.core.signal_hints import suggest_signal
 from cosim.core.team import Team, building_for
@@ -74,6 +75,7 @@ class Simulation:
         """
         self.scenario = scenario
         self._dropped = self._dropped_warnings = 0
+        self.safe_values: dict[str, Delivery] = {}
         settings = scenario.document.run
         team = Team(settings.threads, alone=not settings.paced)
         self.plan = plan = assemble(scenario.document, scenario.origin, processes=processes, replanner=replanner)
@@ -141,6 +143,13 @@ class Simulation:
         # A component that fails to end must not hide the error that ended the run.
         with suppress(*([CosimError] if error else [])):
             self._stack.close()
+
+    def leave_safe(self) -> None:
+        """Have the bridges deliver their safe values, and keep what became of them. They send nothing after it."""
+        if self.plan.bridges:
+            from cosim.simulation.safe_values import deliver_safe_values
+
+            self.safe_values = deliver_safe_values(self.plan, {each.name: each.component for each in self._members})
 
     def _build(self, stack: ExitStack) -> dict[str, Component]:
         entries = self.plan.entries

@@ -1,12 +1,11 @@
-import os
 import shutil
-import signal
 import subprocess
 import sys
 import time
 
 import msgspec
 import numpy as np
+import psutil
 import pytest
 
 import cosim
@@ -189,7 +188,7 @@ def test_a_lost_local_worker_is_restarted(on_disk, keys, tmp_path, monkeypatch):
         offer(self, simulation, recorder, **options)
         if simulation.master.steps > 75 and not killed:
             killed.extend(n.component.process_id for n in simulation.master.wiring.nodes if n.name == "facts")
-            os.kill(killed[0], signal.SIGKILL)
+            psutil.Process(killed[0]).kill()
 
     monkeypatch.setattr(run.Checkpoints, "offer", offer_and_kill)
     study = CENTRAL.changed({"run.checkpoint": 0.1, "component.facts.at": "process", **keys})

@@ -16,6 +16,7 @@ _PLATFORMS = {
     for system in ("linux", "windows", "darwin")
     for machine in ("x86_64", "aarch64")
 }
+_MOST_MINUTES = 60
 _SHORT = {"linux": "x86_64-linux", "windows": "x86_64-windows", "macos": "aarch64-darwin"}
 
 
@@ -29,7 +30,12 @@ class Target:
         library = source.with_name(identifier + self.suffix)
         command = [*self.command, *_FLAGS, *_UNPREFIXED, f"-I{standard_headers()}"]
         command += ["-o", library.name, source.name, "-lm"]
-        done = subprocess.run(command, cwd=source.parent, capture_output=True, text=True, errors="replace")
+        try:
+            done = subprocess.run(
+                command, cwd=source.parent, input="", capture_output=True, errors="replace", timeout=60 * _MOST_MINUTES
+            )
+        except subprocess.TimeoutExpired:
+            done = subprocess.CompletedProcess(command, 1, "", f"it had not ended after {_MOST_MINUTES} minutes")
         if done.returncode or not library.is_file():
             raise RunError(
                 f"the C compiler failed for {self.folder}: {done.stderr.strip()[-1000:] or 'it gave no reason'}",
