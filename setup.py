@@ -113,5 +113,5 @@ class Wheel(bdist_wheel):
 setup(
     distclass=PlatformDistribution,
     cmdclass={"build": Build, "build_runtimes": BuildRuntimes, "bdist_wheel": Wheel},
-    setup_requires=[] if own_compiler() else ["ziglang>=0.13"],
+    setup_requires=[] if own_compiler() else ["ziglang>=0.17"],
 )
