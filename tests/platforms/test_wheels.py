@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import struct
 import subprocess
@@ -78,6 +79,8 @@ def test_every_variant_gives_the_bits_of_a_local_build(tmp_path, tmp_path_factor
     for variant in toolchain.VARIANTS:
         installed.python("-c", RUN_EACH, *names, cwd=tmp_path, COSIM_VECTORS=variant, COSIM_THREADS="2")
         assert [difference(tmp_path, name, here[name]) for name in names] == [0] * len(names), variant
+        for name in names:
+            shutil.rmtree(tmp_path / name)
 
 
 @pytest.mark.parametrize(
