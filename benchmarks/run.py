@@ -26,6 +26,8 @@ SECTIONS = {
     "central": ("central.py", ""),
     "first-release": ("against_first_release.py --data {texas.parent}", "--quick"),
     "installed": ("installed.py --data {cases}", "--quick"),
+    "exchange": ("exchange.py processes paced delayed", "--quick"),
+    "hosts": ("exchange.py hosts --data {texas.parent}", "--quick"),
     "flow": ("flow.py", ""),
     "fmus": ("fmus.py", ""),
     "remote": ("remote.py", ""),

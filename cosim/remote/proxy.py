@@ -1,24 +1,25 @@
 """A component that stands in for one in a worker."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from msgspec.structs import replace
 
 from cosim.core.component import Component
-from cosim.core.errors import CosimError, RunError, StepRejectedError
+from cosim.core.elsewhere import Elsewhere, Expected
+from cosim.core.errors import CosimError, InputError, RunError, StepRejectedError
 from cosim.core.python_slips import ELSEWHERE, differs
+from cosim.core.slopes import Pattern
 from cosim.core.variables import Array
 from cosim.remote import protocol
 from cosim.remote.channel import Channel
 from cosim.remote.protocol import VERSION, Call, Method, Reply, Request
 
 
-class Proxy(Component):
-    """One round trip a pass: `save_state` and `restore_state` ride on the request that follows them."""
+class Proxy(Elsewhere):
+    """Calls whose answers no one needs, such as `save_state`, ride on the request that follows them."""
 
-    deferred = True
     is_python = False
     """Whether it stands for a `PythonComponent`, whose tries must agree to the last digits."""
 
@@ -35,7 +36,15 @@ class Proxy(Component):
         super().__init__(replace(interface, outputs=outputs))
         self.can_rollback, self.own_step = reply.description.can_rollback, reply.description.own_step
         self.process_id, self.digests = process_id, reply.description.digests
-        self._channel = channel
+        offers, parts = reply.description.offers, reply.description.parts
+        self.chains, self.parts = "do_steps" in offers, parts if "slopes" in offers and self.can_rollback else []
+        self._prepares = "prepare" in offers
+        if self.parts and [*map(sum, zip(*parts, strict=True))] != [len(self.inputs), len(self.outputs)]:
+            raise RunError("a reply is malformed: its `parts` don't add up to its inputs and outputs")
+        self._channel, self.ledger = channel, channel.ledger
+        self._slope_count = self._step_count = 0
+        """How many of each the request under way asks for."""
+        self._expected: Call | None = None
         self._output_bytes = protocol.byte_view(self.outputs)
         self._watched = len(self.indicators) > 0
         self._riding: list[Call] = []
@@ -62,6 +71,29 @@ class Proxy(Component):
         self._send(trial := Call("do_step", protocol.pack(self.inputs), t, h))
         self._trial = trial
 
+    def measure(self, pattern: Pattern, t: float, h: float) -> None:
+        self.slopes, self._slope_count = None, len(pattern.rows)
+        of, to = pattern.outputs.tolist(), pattern.inputs.tolist()
+        self._riding.append(Call("slopes", protocol.pack(self.inputs), t, h, of=of, to=to))
+
+    def do_steps(self, t: float, h: float, inputs: Array) -> None:
+        self._send(trial := Call("do_steps", protocol.pack(inputs), t, h, count=len(inputs)))
+        self._trial, self._step_count = trial, len(inputs)
+
+    def repeat_step(self, t: float, h: float, row: Array) -> None:
+        self._riding.append(Call("do_step", protocol.pack(self.inputs), t, h))
+        self.outputs[:] = row[: len(self.outputs)]
+        if self._watched:
+            self.indicators[:] = row[len(self.outputs) :]
+
+    def keep_steps(self, t: float, h: float, inputs: Array) -> None:
+        self._riding.append(Call("do_steps", protocol.pack(inputs), t, h, count=len(inputs), save=True))
+        self.inputs[:] = inputs[-1]
+
+    def expect(self, method: Expected, t: float = 0.0) -> None:
+        self._send(call := self._call(method, t))
+        self._expected = call
+
     def unrepeatable(self) -> str:
         if not (self.is_python and self.can_rollback and (trial := self._trial)):
             return ""
@@ -74,8 +106,14 @@ class Proxy(Component):
         return f"{ELSEWHERE} is not undone with a step" if differs(stepped) else ""
 
     def wait(self) -> None:
-        if self._channel.busy:
+        if not self._channel.busy:
+            return
+        try:
             self._take(self._channel.receive())
+        except InputError:
+            # The expected call never came, since another component refused it first.
+            if not self._expected:
+                raise
 
     def save_state(self) -> None:
         self._trial = None
@@ -90,7 +128,8 @@ class Proxy(Component):
         if self._channel.busy:
             with suppress(StepRejectedError):
                 self.wait()
-        self._riding.append(self._call("restore_state"))
+        if not self._riding or self._riding[-1].method != "restore_state":
+            self._riding.append(self._call("restore_state"))
 
     def handle_event(self, t: float) -> bool:
         return self._ask(self._call("handle_event", t)).changed
@@ -100,6 +139,10 @@ class Proxy(Component):
 
     def set_parameter(self, name: str, value: float) -> None:
         self._ask(Call("set_parameter", protocol.pack(self.inputs), name=name, value=value))
+
+    def prepare(self, coming: Sequence[Mapping[str, float]]) -> None:
+        if self._prepares:
+            self._ask(Call("prepare", protocol.pack(self.inputs), coming=[dict(each) for each in coming]))
 
     def serialise(self) -> bytes:
         return self._ask(self._call("serialise")).state
@@ -146,21 +189,29 @@ class Proxy(Component):
     def _send(self, call: Call) -> None:
         if self._terminated:
             raise RunError(f"'{self._channel.name}' has been terminated")
-        self.wait()
-        calls, self._riding = self._riding, []
+        if self._channel.busy:
+            self.wait()
+        calls, self._riding, self._expected = self._riding, [], None
         calls.append(call)
         self._channel.send(Request(VERSION, calls))
 
     def _ask(self, call: Call) -> Reply:
-        self._send(call)
+        if not (self._channel.busy and self._expected == call):
+            self._send(call)
         reply = self._channel.receive()
         self._take(reply)
         return reply
 
     def _take(self, reply: Reply) -> None:
-        self.messages.extend(reply.messages)
+        if reply.messages:
+            self.messages.extend(reply.messages)
+        steps, self._step_count = self._step_count, 0
         if reply.failure is not None:
             raise reply.failure.error()
+        if steps:
+            self.trail = protocol.rows_of(reply.trail, steps, len(self.outputs) + len(self.indicators), "trail")
+        if reply.slopes:
+            self.slopes = protocol.rows_of(reply.slopes, 1, self._slope_count, "slopes")[0]
         if self._output_bytes and len(reply.outputs) == len(self._output_bytes):
             self._output_bytes[:] = reply.outputs
         else:
@@ -175,4 +226,4 @@ def watch_together(components: Iterable[Component]) -> None:
     """While the master waits for any of these, it notices the loss of each."""
     channels = [component._channel for component in components if isinstance(component, Proxy)]
     for channel in channels:
-        channel.fellows = channels
+        channel.fellows, channel.ledger.chain = channels, channels[0].ledger.chain

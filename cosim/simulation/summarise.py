@@ -18,7 +18,7 @@ from cosim.simulation.simulation import Simulation
 def summarise(
     simulation: Simulation, recorder: Recorder, pacer: Pacer | None, seconds: float, error: BaseException | None
 ) -> Summary:
-    judge, end = simulation.judge, simulation.end
+    judge, end, exchange = simulation.judge, simulation.end, simulation.exchange.read()
     found = with_coupling(judge.verdict(), simulation.master) if judge else None
     # A step that failed was never accepted, so what its components said is still with them.
     simulation.master.instant.collect_all(end)
@@ -75,4 +75,5 @@ def summarise(
         realtime=pacer.timing() if pacer else None,
         envelope=judge.extremes.envelope(end) if judge else None,
         safe_values=simulation.safe_values,
+        exchange=exchange,
     )
