@@ -2,7 +2,8 @@
 
 import casadi as ca
 
-from cosim.equations.signal import Expression
+from cosim.equations.form import column as column_of
+from cosim.equations.signal import Expression, Signal
 
 
 class SymbolicLU:
@@ -10,7 +11,9 @@ class SymbolicLU:
 
     def __init__(self, matrix: Expression) -> None:
         size = matrix.shape[0]
-        entries = dict(zip(zip(*matrix.sparsity().get_triplet(), strict=True), matrix.nonzeros(), strict=True))
+        # As signals, whose arithmetic is several times quicker than CasADi's own.
+        places = zip(*matrix.sparsity().get_triplet(), strict=True)
+        entries = dict(zip(places, map(Signal, matrix.nonzeros()), strict=True))
         rows = [{column for row, column in entries if row == i and column != i} for i in range(size)]
         columns = [{row for row, column in entries if column == i and row != i} for i in range(size)]
         self._steps: list[tuple[int, list[int], list[int]]] = []
@@ -33,12 +36,12 @@ class SymbolicLU:
                 columns[column].discard(pivot)
             self._steps.append((pivot, below, right))
         self._positions = list(entries)
-        self.factors = ca.vertcat(ca.SX(0, 1), *entries.values())
+        self.factors = column_of(entries.values())
 
     def solve(self, factors: Expression, right_side: Expression) -> Expression:
         """The solution, in terms of symbols that stand for `self.factors`."""
-        entries = dict(zip(self._positions, factors.nonzeros(), strict=True))
-        x = list(ca.densify(right_side).nonzeros())
+        entries = dict(zip(self._positions, map(Signal, factors.nonzeros()), strict=True))
+        x = list(map(Signal, ca.densify(right_side).nonzeros()))
         for pivot, below, _ in self._steps:
             for row in below:
                 x[row] = x[row] - entries[row, pivot] * x[pivot]
@@ -46,4 +49,4 @@ class SymbolicLU:
             for column in right:
                 x[pivot] = x[pivot] - entries[pivot, column] * x[column]
             x[pivot] = x[pivot] * entries[pivot, pivot]
-        return ca.vertcat(ca.SX(0, 1), *x)
+        return column_of(x)

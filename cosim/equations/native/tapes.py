@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 
 from cosim.core.cache import load, store
-from cosim.equations.form import Form, column, function
+from cosim.equations.form import Form, column
 from cosim.equations.native.graph import OPERATIONS, Graph, UnsupportedError
 from cosim.equations.trace import TIME
 from cosim.equations.trapezoid import trapezoid_of
@@ -63,7 +63,9 @@ class _Layout:
         given = [argument is form.c for argument in arguments for _ in range(argument.numel())]
         constants = [node for node, is_constant in enumerate(given) if is_constant]
         clock = [entry != TIME for entry in range(form.clock.numel())]
-        graph = self._graph = Graph.of(function("step", arguments, results), clock + given[len(clock) :])
+        # The graph merges repeated expressions itself, sooner than CasADi would.
+        step = ca.Function("step", arguments, [ca.densify(result) for result in results])
+        graph = self._graph = Graph.of(step, clock + given[len(clock) :])
         free, *wanted = graph.results
         rates, outputs, indicators, correction, fresh = _distinct(graph, wanted)
         published = rates + outputs + indicators
