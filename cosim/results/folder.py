@@ -3,12 +3,12 @@
 import contextlib
 import itertools
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from cosim.core.errors import InputError, RunError
+from cosim.core.files import IN_USE_REMEDY, drafting, locked, may_be_in_use, move
 
 CSV = "signals.csv"
 PARQUET = "signals.parquet"
@@ -36,21 +36,11 @@ def claimed(folder: Path) -> Iterator[None]:
     """Create `folder`, and keep other runs out of it. The system ends the claim if this process is killed."""
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
-        # Windows needs no lock, since it lets no run move the signals that another has open.
-        if sys.platform != "win32":
-            import fcntl
-
-            descriptor = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                # Closing alone would leave the lock with any child that a component has forked.
-                stack.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)
-            except BlockingIOError:
-                remedy = "Wait for it to end, or choose another output folder."
-                raise InputError("another run is writing to this folder", where=str(folder), remedy=remedy) from None
-            except OSError:
-                pass  # Some network file systems have no such locks, and must serve all the same.
+        try:
+            stack.enter_context(locked(folder))
+        except BlockingIOError:
+            remedy = "Wait for it to end, or choose another output folder."
+            raise InputError("another run is writing to this folder", where=str(folder), remedy=remedy) from None
         yield
 
 
@@ -67,8 +57,19 @@ def make_room(folder: Path, names: Iterable[str]) -> Path | None:
         with contextlib.suppress(FileExistsError):
             earlier.mkdir()
             break
-    for name in present:
-        (folder / name).rename(earlier / name)
+    with contextlib.ExitStack() as unless_all_move:
+        unless_all_move.callback(earlier.rmdir)
+        for name in present:
+            try:
+                move(folder / name, earlier / name)
+            except OSError as error:
+                if not may_be_in_use(error):
+                    raise
+                problem = "this file of an earlier run can't be moved aside"
+                remedy = f"{IN_USE_REMEDY} Or choose another output folder."
+                raise InputError(problem, where=str(folder / name), remedy=remedy) from error
+            unless_all_move.callback(move, earlier / name, folder / name)
+        unless_all_move.pop_all()
     return earlier
 
 
@@ -89,21 +90,17 @@ def write_whole(path: Path, parts: Iterable[bytes]) -> None:
 @contextlib.contextmanager
 def written_whole(path: Path) -> Iterator[BinaryIO]:
     """Write a file so that a reader finds all of it or none."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as file:
+        with drafting(path) as draft, draft.open("wb") as file:
             yield file
-        partial.replace(path)
     except OSError as error:
         raise write_error(path, error) from error
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
 
 
 def write_error(path: Path, error: OSError) -> WriteError:
+    remedy = IN_USE_REMEDY if may_be_in_use(error) else "Free some space, or choose another output folder."
     return WriteError(
         f"cannot write the file ({error.strerror or error})",
         where=str(path),
-        remedy="What was written before is intact. Free some space, or choose another output folder.",
+        remedy=f"What was written before is intact. {remedy}",
     )
