@@ -42,6 +42,10 @@ class Elsewhere(Component):
         """Accept the first steps of a chain that has been undone. The worker catches up later."""
 
     @abstractmethod
+    def hand_buffers_over(self, t: float) -> None:
+        """After `deserialise`, the master has restored the buffers. The component must have them too."""
+
+    @abstractmethod
     def expect(self, method: Expected, t: float = 0.0) -> None:
         """This will be the next call, so start it now."""
 

@@ -10,13 +10,15 @@ from typing import Any
 
 from msgspec.structs import astuple
 
+from cosim.core.elsewhere import Elsewhere
 from cosim.core.errors import CosimError, InputError
 from cosim.core.labelled import fill, labelled, load_buffers, save_buffers
-from cosim.core.time import Ticks
+from cosim.core.time import Ticks, to_seconds
 from cosim.master.instant import LogEntry, expect
 from cosim.master.loops.loop import Loop
 from cosim.master.master import Master
 from cosim.master.wiring import Wiring
+from cosim.master.wrapper import Wrapper
 
 
 def at_rest(master: Master) -> bool:
@@ -103,6 +105,8 @@ def _load_system(saved: dict[str, Any], wiring: Wiring, loops: Sequence[Loop], n
             raise node.blame(error) from error.__cause__
         component.outputs[:] = node.published
         load_buffers(component, saved["buffers"][node.name])
+        if isinstance(inner := component.inner if isinstance(component, Wrapper) else component, Elsewhere):
+            inner.hand_buffers_over(to_seconds(now))
 
 
 def _key(loop: Loop) -> str:

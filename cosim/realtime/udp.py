@@ -126,7 +126,7 @@ class Udp(Bridge):
                 return Delivery("confirmed", "the peer answered their packet")
         if self.timed_out:
             return Delivery("failed", "they were sent, but the peer had timed out, so the link may be lost")
-        return Delivery("sent", "UDP has no acknowledgement")
+        return Delivery("sent", "the peer did not answer their packet" if numbered else "UDP has no acknowledgement")
 
     def _next_packet(self, values: Array) -> bytes:
         self._number = (self._number + 1) % self._modulus

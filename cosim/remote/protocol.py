@@ -48,6 +48,7 @@ Method: TypeAlias = Literal[
     "do_steps",
     "slopes",
     "prepare",
+    "buffers",
     "order",
 ]
 
@@ -62,7 +63,7 @@ class Call(msgspec.Struct, omit_defaults=True):
     name: str = ""
     value: float = 0.0
     state: bytes = b""
-    """For `deserialise`, and the orders of `order`."""
+    """For `deserialise` and `buffers`, and the orders of `order`."""
     count: int = 1
     """For `do_steps`, whose `inputs` has so many rows."""
     save: bool = False

@@ -40,7 +40,7 @@ class Proxy(Elsewhere, Party):
         self.process_id, self.digests = process_id, reply.description.digests
         offers, parts = reply.description.offers, reply.description.parts
         self.chains, self.parts = "do_steps" in offers, parts if "slopes" in offers and self.can_rollback else []
-        self._prepares = "prepare" in offers
+        self._prepares, self._takes_buffers = "prepare" in offers, "buffers" in offers
         if self.parts and [*map(sum, zip(*parts, strict=True))] != [len(self.inputs), len(self.outputs)]:
             raise RunError("a reply is malformed: its `parts` don't add up to its inputs and outputs")
         self.takes_orders, self._ordered, self._shelf = "order" in offers, False, shelf
@@ -157,6 +157,19 @@ class Proxy(Elsewhere, Party):
     def deserialise(self, state: bytes) -> None:
         # A save that is still riding goes first, so it can't overwrite this state.
         self._ask(Call("deserialise", protocol.pack(self.inputs), state=state))
+        self._deserialised = self.outputs.copy()
+
+    def hand_buffers_over(self, t: float) -> None:
+        if self._takes_buffers:
+            state = protocol.pack(self.outputs) + protocol.pack(self.indicators)
+            self._riding.append(Call("buffers", protocol.pack(self.inputs), state=state))
+        elif any(
+            each.discrete and saved != held
+            for each, saved, held in zip(self.interface.outputs, self.outputs, self._deserialised, strict=True)
+        ):
+            # No step would renew that output, so the worker must work it out.
+            self._ask(self._call("evaluate", t))
+            self.save_state()
 
     def terminate(self) -> None:
         # A busy worker may never answer. It terminates its component itself when it is stopped.

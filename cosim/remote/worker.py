@@ -25,7 +25,17 @@ from cosim.remote.protocol import MAX_MESSAGE_BYTES, VERSION, Call, Description,
 from cosim.remote.shelf import Shelf
 
 _LEAVE_OUTPUTS_ALONE = frozenset(
-    ("save_state", "restore_state", "set_parameter", "serialise", "deserialise", "terminate", "slopes", "prepare")
+    (
+        "save_state",
+        "restore_state",
+        "set_parameter",
+        "serialise",
+        "deserialise",
+        "terminate",
+        "slopes",
+        "prepare",
+        "buffers",
+    )
 )
 
 
@@ -87,7 +97,7 @@ class Session:
         own_step = None if component.own_step is None else float(component.own_step)
         interface = replace(component.interface, parameters=tuple(component.interface.parameters))
         reply.description = Description(interface, bool(component.can_rollback), own_step, loaded_digests())
-        reply.description.offers = ["do_steps", "prepare"]
+        reply.description.offers = ["do_steps", "prepare", "buffers"]
         if isinstance(component, Smooth) and component.can_rollback:
             reply.description.offers.append("slopes")
             reply.description.parts = component.parts()
@@ -231,5 +241,8 @@ def _make(call: Call, component: Component, reply: Reply) -> None:
             reply.state = bytes(component.serialise())
         case "deserialise":
             component.deserialise(call.state)
+        case "buffers":
+            values = protocol.rows_of(call.state, 1, len(component.outputs) + len(component.indicators), "state")[0]
+            component.outputs[:], component.indicators[:] = np.split(values, [len(component.outputs)])
     if component.deferred:
         component.wait()

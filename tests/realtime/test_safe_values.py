@@ -62,7 +62,7 @@ def serving(work):
 
 
 @contextmanager
-def plc(on_safe=lambda tries: "take"):
+def plc(on_safe=lambda tries: "take", on_order="take"):
     """A Modbus server's port, and the values that it took. `on_safe` says how it meets each try of the safe one."""
     taken, tries = [], []
 
@@ -74,6 +74,8 @@ def plc(on_safe=lambda tries: "take"):
                 if value == SAFE and ORDER in taken:
                     tries.append(value)
                     act = on_safe(len(tries))
+                elif value == ORDER:
+                    act = on_order
                 if act == "drop":
                     return
                 if act == "take":
@@ -133,6 +135,13 @@ def test_the_client_tries_again_until_its_write_is_acknowledged(first):
         result = cosim.run(scenario(plc=modbus("client", port)))
     assert (taken[-2:], outcome(result)) == ([ORDER, SAFE], "confirmed")
     assert result.summary.verdict.startswith("Done")
+
+
+def test_an_order_that_was_never_answered_may_yet_overwrite_them():
+    with plc(on_order="mute") as (port, taken):
+        result = cosim.run(scenario(plc=modbus("client", port, wait=0.2)))
+    assert (taken[-1], outcome(result)) == (SAFE, "sent")
+    assert "may yet land" in result.summary.safe_values["plc"].detail
 
 
 @pytest.mark.parametrize(

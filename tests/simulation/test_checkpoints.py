@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 import cosim
+from cosim.remote.proxy import Proxy
 from cosim.simulation import checkpoints, run
 from support import package, program
 from support.scenarios import fault, scenario
@@ -227,3 +228,21 @@ def test_every_example_resumes(name, tmp_path):
     settings = example.document.run
     steps = round(min(settings.stop, 400 * settings.step) / settings.step)
     assert_resumes(example.changed({"run.stop": steps * settings.step}), tmp_path, at=steps // 2 * settings.step)
+
+
+@pytest.mark.parametrize("offers", [True, False], ids=["this version", "a worker that takes no buffers"])
+def test_what_a_relay_tripped_stays_out_after_resuming_in_processes(offers, tmp_path, monkeypatch):
+    if not offers:
+        monkeypatch.setattr(Proxy, "_takes_buffers", property(lambda _: False, lambda *_: None), raising=False)
+    study = cosim.Scenario(
+        {
+            "case": {"network": "wscc9"},
+            "run": {"stop": 1.1, "checkpoint": 1.0},
+            "event": [{"at": 0.1, "do": "fault", "bus": 7, "duration": 0.3, "open": [5, 7]}],
+            "component": {"relay": {"model": "pole-slip-relay", "generator": 2}},
+        }
+    )
+    cosim.run(study.changed({"run.stop": 1.0}), out=tmp_path, processes=True)
+    resumed, whole = cosim.run(study, out=tmp_path, processes=True, resume=True), cosim.run(study)
+    assert not resumed["gen.2.1.online"][resumed.time >= 1.0].any()
+    assert resumed.summary.verdict == whole.summary.verdict

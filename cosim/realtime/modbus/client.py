@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from time import monotonic
 
 from pymodbus.client import ModbusTcpClient
-from pymodbus.exceptions import ConnectionException, ModbusException
+from pymodbus.exceptions import ConnectionException, ModbusException, ModbusIOException
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest, WriteMultipleCoilsRequest
 from pymodbus.pdu.register_message import (
@@ -53,6 +53,8 @@ class ClientLink(Link):
         self._delivery = Delivery("failed", f"{self._server} did not take them in time")
         self._trouble = ""
         """The latest."""
+        self._abandoned = False
+        """Whether a write of live values went unanswered, on a connection that the server may still be serving."""
         self._thread = threading.Thread(target=self._work, name="modbus-client", daemon=True)
         self._thread.start()
 
@@ -97,6 +99,10 @@ class ClientLink(Link):
             self._trouble, tries = "", tries + 1
             if self._exchange(values) and not self._trouble:
                 self._delivery = Delivery("confirmed", f"{self._server} acknowledged every write")
+                if self._abandoned:
+                    doubt = f"{self._server} acknowledged them, but never an earlier order, which may yet land on them"
+                    self._delivery = Delivery("sent", doubt)
+                    self._tell("unsent", doubt)
                 return
             self._delivery = Delivery("failed", self._trouble)
             if self._closed.wait(min(_RETRY_SECONDS, self._wait / 4)):
@@ -104,14 +110,18 @@ class ClientLink(Link):
 
     def _exchange(self, values: Sequence[float] | None) -> bool:
         """False if the connection failed."""
+        writing = values is not self._safe
         try:
             if values is not None:
                 self._write(values)
+            writing = False
             if not self._ending.is_set():
                 self._read()
         # pymodbus looks some damaged replies up in its tables without a guard.
         except (ModbusException, OSError, LookupError) as error:
             self._disconnect()
+            if writing and isinstance(error, ModbusIOException):
+                self._abandoned = True
             lack = "no connection to" if isinstance(error, ConnectionException) else "no valid answer from"
             self._tell("unsent", f"{lack} {self._server}")
             return False

@@ -155,6 +155,7 @@ def test_tries_that_are_observed_and_not_accepted_add_no_turns():
     bench = Bench(**msgspec.structs.asdict(layout))
 
     def angle(degrees):
+        bench.network.restore_state()
         bench.inject("g", cmath.rect(1, np.radians(degrees)))
         return bench.read(accept=False)["bus.1.angle"]
 
