@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import msgspec
 from msgspec.structs import replace
 
 from cosim.assembly.joined import joined_case
 from cosim.assembly.step_up import add_step_up
+from cosim.core.encoding import key_bytes
 from cosim.core.errors import InputError
 from cosim.core.memo import file_state, remembered
 from cosim.core.paths import user_path
@@ -76,6 +76,6 @@ def solve_case(table: CaseTable, origin: Origin, case: Case, devices: Sequence[F
     with origin.reading("case", "network"):
         return remembered(
             "flow",
-            lambda: (msgspec.msgpack.encode(case), table.q_limits, table.adjust_shunts, devices),
+            lambda: (key_bytes(case), table.q_limits, table.adjust_shunts, devices),
             lambda: solve_flow(case, q_limits=table.q_limits, adjust_shunts=table.adjust_shunts, devices=devices),
         )

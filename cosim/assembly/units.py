@@ -11,6 +11,7 @@ from cosim.assembly.generator_tables import Changes, generator_changes
 from cosim.assembly.spread import spread_generators
 from cosim.assembly.step_up import add_step_up
 from cosim.core.declare import checked_parameters
+from cosim.core.encoding import key_bytes
 from cosim.core.errors import InputError
 from cosim.core.listing import listing
 from cosim.core.memo import file_state, remembered
@@ -140,7 +141,7 @@ def _dynamics(table: CaseTable, origin: Origin, case: Case) -> Dynamics:
         path = origin.existing_file(table.dynamics)
     return remembered(
         "dynamics",
-        lambda: (file_state(path), msgspec.msgpack.encode(case.generators), table.skip_models),
+        lambda: (file_state(path), key_bytes(case.generators), table.skip_models),
         lambda: read_dynamics(path, case, table.skip_models),
     )
 

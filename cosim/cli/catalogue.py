@@ -9,7 +9,7 @@ import typer
 
 import cosim
 from cosim.cli.options import JsonOption
-from cosim.cli.output import echo, print_json, print_table, working
+from cosim.cli.output import echo, print_json, print_table, quoted, working
 from cosim.core.errors import InputError, suggest
 
 
@@ -28,7 +28,7 @@ def examples(
         entries = [{"name": each, "description": text} for each, text in listed.items()]
         print_json({"files": copied} if name else {"examples": entries})
     elif name:
-        echo(f"Wrote {', '.join(copied)}. Run it with: cosim run {copied[0]}")
+        echo(f"Wrote {', '.join(copied)}. Run it with: cosim run {quoted(copied[0])}")
     else:
         print_table("", ("Example", "Shows"), listed.items())
         echo("Run one with `cosim run NAME`, or copy it out with `cosim examples NAME`.")

@@ -8,7 +8,7 @@ import typer
 import cosim
 from cosim.cli.given import parse_settings
 from cosim.cli.options import JsonOption
-from cosim.cli.output import echo, print_json, working
+from cosim.cli.output import echo, print_json, quoted, working
 
 
 def export(
@@ -53,7 +53,7 @@ def export(
     elif source and model == "all":
         from cosim.commands.export.system import LIMITS
 
-        echo(f"Wrote FMI {fmi} FMUs to {out}. Run them with: cosim run {path}")
+        echo(f"Wrote FMI {fmi} FMUs to {out}. Run them with: cosim run {quoted(path)}")
         if source.document.case:
             echo("\n".join(LIMITS))
     else:

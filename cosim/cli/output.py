@@ -29,13 +29,27 @@ def echo(text: str, *, err: bool = False, end: str = "\n") -> None:
         print(text, end=end, file=stream, flush=True)
 
 
+def quoted(path: object) -> str:
+    """As one word of a command that the user is advised to type."""
+    import re
+    import shlex
+
+    text = str(path)
+    text = f"./{text}" if text.startswith("-") else text
+    if sys.platform == "win32":
+        return text if re.fullmatch(r"[\w./:\\-]+", text) else f'"{text}"'
+    return shlex.quote(text)
+
+
 def print_json(value: object) -> None:
     """In UTF-8, whatever the code page."""
     import msgspec
 
+    from cosim.core.encoding import json_bytes
+
     if sys.stdout:
         sys.stdout.flush()
-        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(value)) + b"\n")
+        sys.stdout.buffer.write(msgspec.json.format(json_bytes(value)) + b"\n")
         sys.stdout.buffer.flush()
 
 
@@ -56,6 +70,9 @@ def working(as_json: bool) -> Iterator[None]:
         message, status = _with_notes("Interrupted.", interrupt), 1
     except MemoryError as error:
         message, status = _with_notes("the memory ran out. Record fewer signals, or use fewer jobs.", error), 1
+    except BrokenPipeError as error:
+        # The standard streams never raise it, but Typer would take it for theirs and end without a word.
+        message, status = _with_notes("a pipe to another process broke. That process may have ended.", error), 1
     echo(f"Error: {message}", err=True)
     if as_json:
         print_error_json(message, status)

@@ -24,6 +24,23 @@ def private_folder() -> Path | None:
     return None if shared or not os.access(folder, os.W_OK) else folder
 
 
+def compiler_environment() -> dict[str, str]:
+    """Zig fails without a cache. Where its own folder can't be written, it gets one in ours."""
+    environment = dict(os.environ)
+    if not environment.get("ZIG_GLOBAL_CACHE_DIR") and not _zig_can_cache() and (folder := private_folder()):
+        environment["ZIG_GLOBAL_CACHE_DIR"] = str(folder.absolute() / "zig")
+    return environment
+
+
+def _zig_can_cache() -> bool:
+    base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    if not base and not os.environ.get("HOME"):
+        return False
+    folder = Path(base or Path(os.environ["HOME"], ".cache"), "zig").absolute()
+    nearest = next((each for each in (folder, *folder.parents) if os.path.exists(each)), folder)
+    return os.path.isdir(nearest) and os.access(nearest, os.W_OK)
+
+
 def load(kind: str, key: str) -> bytes | None:
     """What was stored under this key, if it is still there and intact."""
     if folder := private_folder():

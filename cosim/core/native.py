@@ -11,15 +11,24 @@ import os
 import sys
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 from cosim.core import toolchain
-from cosim.core.cache import private_folder
+from cosim.core.cache import compiler_environment, private_folder
 from cosim.core.errors import InputError
 
 _TOLD = "_COSIM_TOLD_OF_FALLBACK"
 """Set in the environment, so that the workers and the pool that a run starts do not say it again."""
+_INSTALL_AGAIN = "Install gridcosim again."
+_OFF, _ON = ("off", "0", "false", "no"), ("on", "1", "true", "yes", "")
+
+
+class _Loaded(NamedTuple):
+    library: ctypes.CDLL
+    note: str = ""
+    """Why it is not the one that was wanted."""
 
 
 class _Missing(NamedTuple):
@@ -33,7 +42,9 @@ def library(source: Path) -> ctypes.CDLL | None:
     if isinstance(found, _Missing):
         tell_of_fallback(*found)
         return None
-    return found
+    if found.note:
+        _tell(found.note, found.note)
+    return found.library
 
 
 def address(function: object) -> int:
@@ -42,11 +53,15 @@ def address(function: object) -> int:
 
 
 def tell_of_fallback(cause: str, remedy: str) -> None:
+    _tell(cause, _fallback(cause, remedy))
+
+
+def _tell(cause: str, note: str) -> None:
     """One line on standard error, once for each cause."""
     mark = hashlib.sha256(os.fsencode(cause)).hexdigest()[:8]
     if mark not in (told := os.environ.get(_TOLD, "")) and sys.stderr:
         os.environ[_TOLD] = f"{told}{mark},"
-        print(f"Note: {_fallback(cause, remedy)}", file=sys.stderr, flush=True)
+        print(f"Note: {note}", file=sys.stderr, flush=True)
 
 
 def _fallback(cause: str, remedy: str) -> str:
@@ -54,15 +69,18 @@ def _fallback(cause: str, remedy: str) -> str:
 
 
 def code_path() -> str:
-    """In words, what code runs. The framework's runtimes are loaded, so that the answer is no guess."""
-    origin = "built into the package"
-    for source in toolchain.runtime_sources([Path(__file__).absolute().parents[1]]):
+    """In words, what code runs. The runtimes of the framework and its models are loaded, so that the answer is no guess."""
+    origin, notes = "built into the package", ""
+    models = find_spec("cosim_components")
+    folders = [Path(__file__).absolute().parents[1], *map(Path, (models and models.submodule_search_locations) or ())]
+    for source in toolchain.runtime_sources(folders):
         found = _find(source)
         if isinstance(found, _Missing):
             return _fallback(*found)
-        if Path(found._name).parent != source.parent:
+        notes += found.note and f"\nNote: {found.note}"
+        if Path(found.library._name).parent != source.parent:
             origin = "compiled on this machine"
-    return f"Compiled code runs: {toolchain.this_platform()}, {variant()}, {origin}."
+    return f"Compiled code runs: {toolchain.this_platform()}, {variant()}, {origin}.{notes}"
 
 
 def variant() -> str:
@@ -89,8 +107,11 @@ def _processor_features() -> dict[str, bool]:
     return dict(__cpu_features__)
 
 
-def _find(source: Path) -> ctypes.CDLL | _Missing:
-    if os.environ.get("COSIM_COMPILE", "").lower() in ("off", "0"):
+def _find(source: Path) -> _Loaded | _Missing:
+    wish = os.environ.get("COSIM_COMPILE", "").strip().lower()
+    if wish not in _OFF + _ON:
+        raise InputError(f"the variable COSIM_COMPILE is '{wish}'", remedy="Unset it, or choose on or off.")
+    if wish in _OFF:
         return _Missing("the variable COSIM_COMPILE is off", "Unset it for full speed.")
     # The runtimes' structures are laid out for 64-bit addresses.
     if ctypes.sizeof(ctypes.c_void_p) != 8:
@@ -99,24 +120,49 @@ def _find(source: Path) -> ctypes.CDLL | _Missing:
 
 
 @cache
-def _load(source: Path, variant: str) -> ctypes.CDLL | _Missing:
-    name = toolchain.library_name(source, variant, toolchain.this_platform())
-    lack = "the C code is not built"
-    if (shipped := source.absolute().with_name(name)).is_file():
-        try:
-            return ctypes.CDLL(str(shipped))
-        except OSError as error:
-            lack = f"the built C code does not load ({str(error).replace(str(shipped), 'its library')})"
+def _load(source: Path, variant: str) -> _Loaded | _Missing:
+    """A narrower variant that is built comes before compiling, since all give the same results."""
+    platform, names = toolchain.this_platform(), list(toolchain.VARIANTS)
+    name = toolchain.library_name(source, variant, platform)
+    wanted = source.absolute().with_name(name)
+    found = _shipped(wanted)
+    if isinstance(found, ctypes.CDLL):
+        return _Loaded(found)
+    lack = f"the library {wanted} {found}"
+    for narrower in reversed(names[: names.index(variant)]):
+        other = _shipped(wanted.with_name(toolchain.library_name(source, narrower, platform)))
+        if isinstance(other, ctypes.CDLL):
+            return _Loaded(other, f"{lack}, so its {narrower} variant runs. {_INSTALL_AGAIN}")
+    # A checkout has no libraries, and lacks nothing.
+    installed = any(wanted.parent.glob(f"{source.stem}-*{platform.suffix}"))
     command = toolchain.compiler()
     if command is None:
-        return _Missing(f"{lack} and there is no C compiler", toolchain.COMPILER_REMEDY)
-    try:
-        return _compiled(command, source, variant, name)
-    except (OSError, toolchain.CompileError) as error:
         return _Missing(
-            f"the C compiler failed: {str(error).rstrip('.')}",
-            "Name a working one in the variable CC, or mend the C file.",
+            f"{lack} and there is no C compiler", f"{toolchain.COMPILER_REMEDY} Or install gridcosim again."
         )
+    try:
+        compiled = _compiled(command, source, variant, name)
+    except (OSError, toolchain.CompileError) as error:
+        cause = f"the C compiler failed: {str(error).rstrip('.')}"
+        if installed:
+            return _Missing(f"{lack} and {cause}", _INSTALL_AGAIN)
+        return _Missing(cause, f"{toolchain.failure_remedy(command, str(error))} Or mend the C file.")
+    return _Loaded(compiled, f"{lack}, so one compiled here runs. {_INSTALL_AGAIN}" if wanted.is_file() else "")
+
+
+def _shipped(path: Path) -> ctypes.CDLL | str:
+    """The library, or what is wrong with it."""
+    try:
+        with path.open("rb") as file:
+            head, size = file.read(64), file.seek(0, os.SEEK_END)
+        # Linux maps a file that is cut short, and then ends the process. ELF's table of sections comes last.
+        if head.startswith(b"\x7fELF") and size < int.from_bytes(head[40:48], sys.byteorder):
+            return "is cut short"
+        return ctypes.CDLL(str(path))
+    except FileNotFoundError:
+        return "is missing"
+    except (OSError, UnicodeError) as error:
+        return f"does not load ({str(error).replace(f'{path}: ', '')})"
 
 
 def _compiled(command: list[str], source: Path, variant: str, name: str) -> ctypes.CDLL:
@@ -135,7 +181,7 @@ def _compiled(command: list[str], source: Path, variant: str, name: str) -> ctyp
     # Windows can't delete a library that is loaded.
     with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
         fresh = Path(scratch, name).absolute()
-        toolchain.build(command, source, variant, platform, fresh)
+        toolchain.build(command, source, variant, platform, fresh, compiler_environment())
         # A file that was saved during the build may or may not be in the library.
         if shelf and name == toolchain.library_name(source, variant, platform):
             with suppress(OSError):

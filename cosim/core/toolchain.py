@@ -8,6 +8,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,11 +65,33 @@ def system_compiler() -> list[str] | None:
 
     if named := os.environ.get("CC", "").strip():
         windows = sys.platform == "win32"
-        words = [word.strip('"') if windows else word for word in shlex.split(named, posix=not windows)]
-        return next((command for command in ([named], words) if shutil.which(command[0])), None)
+        try:
+            words = [word.strip('"') if windows else word for word in shlex.split(named, posix=not windows)]
+        except ValueError:  # an open quote
+            words = [named]
+        found = next((command for command in ([named], words) if shutil.which(command[0])), None)
+        if found is None:
+            _tell_of_absent(named)
+        return found
     return next(
         ([name] for name in ("cc", "gcc", "clang") if (path := shutil.which(name)) and not _is_stub(path)), None
     )
+
+
+@cache
+def _tell_of_absent(named: str) -> None:
+    if sys.stderr:
+        note = f"the variable CC is '{named}', and there is no such program, so only Zig can compile"
+        print(f"Note: {note}. Unset it, or name GCC or Clang.", file=sys.stderr, flush=True)
+
+
+def failure_remedy(command: Iterable[str], complaint: str) -> str:
+    """For a compiler that failed on sound C."""
+    if Path(next(iter(command))).name != "zig":
+        return "Name a working one in the variable CC."
+    if re.search("cache|AccessDenied|PermissionDenied|ReadOnlyFileSystem|AppDataDirUnavailable", complaint):
+        return "Zig needs a cache: name a folder that you can write in, in the variable ZIG_GLOBAL_CACHE_DIR."
+    return "Install the package ziglang again."
 
 
 def _is_stub(program: str) -> bool:
@@ -136,32 +159,36 @@ def _options(variant: str, platform: Platform) -> list[str]:
     return [*_FLAGS, *threads, *(f"-m{extension}" for extension in VARIANTS[variant])]
 
 
-def build(command: list[str], source: Path, variant: str, platform: Platform, target: Path) -> None:
+def build(
+    command: list[str], source: Path, variant: str, platform: Platform, target: Path, env: dict[str, str] | None = None
+) -> None:
     """The compiler may leave other files beside the target."""
     command = [*command, *_options(variant, platform)]
     may_be_gcc = "-target" not in command and "clang" not in Path(command[0]).name
     if may_be_gcc and variant != "baseline" and platform.system == "windows":
         command.append("-Wa,-muse-unaligned-vector-move")  # it misaligns wide vectors on the stack there
     if may_be_gcc and variant == "avx512":
-        command += _against_fusing(command, source)
-    _run([*command, "-o", str(target), str(source), "-lm"])
+        command += _against_fusing(command, source, env)
+    _run([*command, "-o", str(target), str(source), "-lm"], env)
     if not target.is_file():
         raise CompileError(f"{command[0]} wrote no library")
 
 
-def _against_fusing(command: list[str], source: Path) -> list[str]:
+def _against_fusing(command: list[str], source: Path, env: dict[str, str] | None) -> list[str]:
     """GCC 12.2 fuses the complex products that it vectorises, whatever it is told. Clang and Zig don't."""
     for options in [], ["-fno-tree-slp-vectorize"]:
-        if not re.search("vfmaddsub|vfmsubadd", _run([*command, *options, "-S", "-o", "-", str(source)])):
+        if not re.search("vfmaddsub|vfmsubadd", _run([*command, *options, "-S", "-o", "-", str(source)], env)):
             return options
     return ["-fno-tree-vectorize"]
 
 
-def _run(command: list[str]) -> str:
+def _run(command: list[str], env: dict[str, str] | None) -> str:
     import subprocess
 
     try:
-        done = subprocess.run(command, input="", capture_output=True, errors="replace", timeout=_COMPILE_SECONDS)
+        done = subprocess.run(
+            command, env=env, input="", capture_output=True, errors="replace", timeout=_COMPILE_SECONDS
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise CompileError(str(error)) from error
     if done.returncode:

@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cosim.core.cache import compiler_environment
 from cosim.core.errors import InputError
 from cosim.core.toolchain import COMPILER_REMEDY, compiler
 from cosim.fmi import FmuWarning
@@ -140,7 +141,14 @@ def _compile(arguments: list[str], library: Path, lack: str) -> None:
     command = [*command, "-O2", "-shared", "-fPIC", "-w", "-o", str(library), *arguments, *linking, "-lm"]
     remedy = "Ask its maker for a build for this platform."
     try:
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_COMPILE_SECONDS)
+        done = subprocess.run(
+            command,
+            env=compiler_environment(),
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_COMPILE_SECONDS,
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise InputError(f"{lack}, and the compiler did not finish: {error}", remedy=remedy) from error
     if done.returncode:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import msgspec
 
 from cosim.core.component import Message
+from cosim.core.encoding import json_bytes
 from cosim.core.errors import InputError, RunError
 from cosim.core.text import check_file
 from cosim.core.time import TICKS_PER_SECOND, Ticks
@@ -61,7 +62,7 @@ class Recording:
 
     def _line(self, content: object) -> None:
         try:
-            self._file.write(msgspec.json.encode(content) + b"\n")
+            self._file.write(json_bytes(content) + b"\n")
         except OSError as error:
             raise self._failure(error) from error
 

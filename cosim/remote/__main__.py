@@ -25,12 +25,12 @@ def _main() -> None:
     if not line:
         return
     invitation = msgspec.json.decode(line, type=Invitation)
-    if invitation.scratch:
-        tempfile.tempdir = invitation.scratch
-        last_words.keep_in(invitation.scratch)
-        atexit.register(shutil.rmtree, invitation.scratch, ignore_errors=True)
+    if scratch := os.fsdecode(invitation.scratch):
+        tempfile.tempdir = scratch
+        last_words.keep_in(scratch)
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-    watcher = threading.Thread(target=_end_with_master, args=(lifeline, context, invitation.scratch), daemon=True)
+    watcher = threading.Thread(target=_end_with_master, args=(lifeline, context, scratch), daemon=True)
     if invitation.booking:
         host(context, invitation.booking, watcher.start)
         return
@@ -43,7 +43,7 @@ def _main() -> None:
         socket.curve_serverkey = invitation.server_key.encode()
     socket.connect(invitation.address)
     watcher.start()
-    serve(socket, Shelf(invitation.scratch) if invitation.scratch else None)
+    serve(socket, Shelf(scratch) if scratch else None)
 
 
 def _take_standard_input() -> BinaryIO:

@@ -28,7 +28,7 @@ class Invitation(msgspec.Struct):
 
     address: str = ""
     server_key: str = ""
-    scratch: str = ""
+    scratch: bytes = b""
     """The worker's temporary folder. Whichever of the two ends last removes it."""
     booking: Booking | None = None
     """Listen, in place of connecting to `address`, and write the port to standard output."""
@@ -40,7 +40,8 @@ class Child:
     def __init__(self, invitation: Invitation) -> None:
         runtime()  # if there is none, this process says so, and not each of its workers
         # A process that crashes can't remove what it unpacked.
-        self.scratch = invitation.scratch = tempfile.mkdtemp(prefix="cosim-worker-")
+        self.scratch = tempfile.mkdtemp(prefix="cosim-worker-")
+        invitation.scratch = os.fsencode(self.scratch)
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         threads = {"COSIM_THREADS": str(asked)} if (asked := current_team().asked) else {}
         try:

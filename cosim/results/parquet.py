@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import msgspec
 import numpy as np
 
+from cosim.core.encoding import json_bytes
 from cosim.core.errors import InputError
 from cosim.core.variables import Array
 
@@ -59,7 +60,7 @@ def write_parquet(path: Path, rows: RowsReader, units: Mapping[str, str], record
     units = {name: units.get(name, "") for name in rows.names}
     schema = pa.schema(
         [pa.field(name, double, False, {"unit": unit}) for name, unit in [("time", "s"), *units.items()]],
-        {_OURS: msgspec.json.encode(_Notes(FORMAT, record_every)), _PANDAS: msgspec.json.encode(_Attributes(units))},
+        {_OURS: json_bytes(_Notes(FORMAT, record_every)), _PANDAS: json_bytes(_Attributes(units))},
     )
     with written_whole(path) as file, rows.path.open("rb") as source:
         source.seek(rows.start)

@@ -11,6 +11,7 @@ from typing import BinaryIO
 import msgspec
 import numpy as np
 
+from cosim.core.encoding import json_bytes
 from cosim.core.errors import InputError
 from cosim.core.variables import Array
 
@@ -71,7 +72,7 @@ class RowsReader(StoredRows):
 
 
 def header(names: Sequence[str]) -> bytes:
-    return msgspec.json.encode(_Header(FORMAT, tuple(names))) + b"\n"
+    return json_bytes(_Header(FORMAT, tuple(names))) + b"\n"
 
 
 def as_bytes(values: Array) -> memoryview:

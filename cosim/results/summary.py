@@ -1,6 +1,5 @@
 """What a run leaves beside its signals: the contents of summary.json."""
 
-import json
 import math
 from pathlib import Path
 from typing import Literal, Self, TypeAlias
@@ -9,6 +8,7 @@ import msgspec
 import numpy as np
 
 from cosim.core.delivery import Delivery
+from cosim.core.encoding import json_bytes
 from cosim.core.errors import InputError
 from cosim.core.text import read_text
 from cosim.realtime.pacing import Timing
@@ -207,12 +207,7 @@ def unfinished_summary(units: dict[str, str], record_format: RecordFormat, recor
 
 
 def write_summary(path: Path, summary: Summary) -> None:
-    try:
-        text = msgspec.json.encode(summary, enc_hook=_from_numpy)
-    except UnicodeEncodeError:
-        # A file's name in a legacy code page reaches us as text that has no UTF-8.
-        plain = msgspec.to_builtins(summary, enc_hook=_from_numpy)
-        text = json.dumps(plain, ensure_ascii=False).encode(errors="replace")
+    text = json_bytes(summary, enc_hook=_from_numpy)
     write_whole(path, [msgspec.json.format(text), b"\n"])
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from cosim.core.encoding import json_bytes
 from cosim.core.errors import InputError
 from cosim.core.packing import pack, unpack
 from cosim.core.paths import user_path
@@ -221,7 +222,7 @@ class Checkpoints:
         for table in data.get("component", {}).values():
             if "fmu" in table:
                 table["fmu"] = fmu_name(table["fmu"])
-        return hashlib.sha256(msgspec.json.encode(data, order="sorted", enc_hook=str)).hexdigest()
+        return hashlib.sha256(json_bytes(data, order="sorted", enc_hook=str)).hexdigest()
 
     @cached_property
     def _file_digests(self) -> dict[str, str]:

@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import msgspec
 from msgspec.structs import replace
 
 from cosim.assembly.replanning import Replanner, Switches
 from cosim.assessment.judge import Judge
+from cosim.core.encoding import key_bytes
 from cosim.core.time import Ticks, to_ticks
 from cosim.core.variables import Array
 from cosim.master.access import Probe
@@ -104,6 +104,6 @@ def _system(scenario: Scenario) -> bytes | None:
     """All of a scenario but its events, if that is plain data."""
     rest = {key: value for key, value in scenario.data.items() if key != "event"}
     try:
-        return msgspec.msgpack.encode([scenario.origin.folder, rest], enc_hook=os.fspath)
+        return key_bytes([scenario.origin.folder, rest], enc_hook=os.fspath)
     except (TypeError, OverflowError):
         return None

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import msgspec
-
+from cosim.core.encoding import key_bytes
 from cosim.core.errors import InputError
 from cosim.core.paths import user_path
 from cosim.scenario.scenario import Scenario
@@ -44,7 +43,7 @@ class CaseFiles:
 
 
 def digest(value: object) -> str:
-    return hashlib.sha256(msgspec.msgpack.encode(value, order="deterministic")).hexdigest()
+    return hashlib.sha256(key_bytes(value, order="deterministic")).hexdigest()
 
 
 def relocated(scenario: Scenario, places: dict[str, str], root: Path | PurePosixPath) -> Scenario:

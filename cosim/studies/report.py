@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import msgspec
 import numpy as np
 
+from cosim.core.encoding import json_bytes
 from cosim.results.folder import REPORT, keep_earlier, write_whole
 from cosim.results.page import Html, Tone, facts, note, section, table, write_page
 from cosim.results.summary import Event
@@ -68,7 +69,7 @@ def with_unit(label: str, unit: str) -> str:
 
 def to_json(value: object) -> bytes:
     """A caller's NumPy numbers, which reach the results through the arguments, are written as plain ones."""
-    return msgspec.json.encode(value, enc_hook=lambda each: each.item() if isinstance(each, np.generic) else str(each))
+    return json_bytes(value, enc_hook=lambda each: each.item() if isinstance(each, np.generic) else str(each))
 
 
 def write_study(

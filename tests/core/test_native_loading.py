@@ -13,7 +13,7 @@ import pytest
 import cosim
 import cosim_components
 from cosim.core import native, toolchain
-from cosim.core.cache import private_folder
+from cosim.core.cache import compiler_environment, private_folder
 from support import program
 
 HERE = toolchain.this_platform()
@@ -111,6 +111,49 @@ def test_a_shipped_library_that_does_not_load_is_built_again_or_reported(tmp_pat
     remove_compilers(monkeypatch)
     assert afresh(source) is None
     assert "does not load" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(HERE != ("x86_64", "linux"), reason="it needs several variants, in ELF")
+@pytest.mark.parametrize("harm", [Path.unlink, lambda path: os.truncate(path, 5000), lambda path: path.write_text("x")])
+def test_a_narrower_variant_stands_in_and_the_note_names_the_file(tmp_path, monkeypatch, capsys, harm):
+    source = written(tmp_path / "cosim_components/width.c", WIDTH)
+    written(source.with_name("__init__.py"), "")
+    monkeypatch.setattr(native, "variant", lambda: "baseline")
+    narrow = ship(source)
+    monkeypatch.setattr(native, "variant", lambda: "avx2")
+    harm(wide := ship(source))
+    remove_compilers(monkeypatch)
+    monkeypatch.setattr(cosim_components.__spec__, "submodule_search_locations", [str(source.parent)])
+    sources = toolchain.runtime_sources
+    monkeypatch.setattr(toolchain, "runtime_sources", lambda folders: sources(folders[1:]))
+    assert afresh(source).width() == 2
+    for said in capsys.readouterr().err, native.code_path():
+        assert re.search(f"{re.escape(str(wide))} .* baseline variant runs. Install gridcosim again", said)
+    narrow.rename(narrow.with_suffix(".gone"))
+    native._load.cache_clear()
+    assert re.match(f"Python code runs .*{re.escape(str(wide))} .*install gridcosim again", native.code_path())
+
+
+def test_a_variable_that_cannot_be_followed_is_told(tmp_path, monkeypatch, capsys):
+    for name in "absent-cc", "'open":
+        monkeypatch.setenv("CC", name)
+        toolchain.compiler()
+        assert f"CC is '{name}', and there is no such program" in capsys.readouterr().err
+    monkeypatch.setenv("COSIM_COMPILE", "False")
+    assert native.library(tmp_path / "any.c") is None
+    monkeypatch.setenv("COSIM_COMPILE", "never")
+    with pytest.raises(cosim.InputError, match=r"COSIM_COMPILE is 'never'.*on or off"):
+        native.library(tmp_path / "any.c")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Zig's folder is another there")
+def test_zig_caches_in_our_folder_only_if_it_cannot_in_its_own(tmp_path, monkeypatch):
+    monkeypatch.delenv("ZIG_GLOBAL_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    assert "ZIG_GLOBAL_CACHE_DIR" not in compiler_environment()
+    written(tmp_path / "home", "a file, in which not even root can make a folder")
+    assert compiler_environment()["ZIG_GLOBAL_CACHE_DIR"] == str(tmp_path / "cache/zig")
+    assert "ZIG_GLOBAL_CACHE_DIR" in toolchain.failure_remedy(["ziglang/zig", "cc"], "error: AccessDenied")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")

@@ -4,8 +4,17 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
+from cosim.core.cache import compiler_environment
 from cosim.core.errors import InputError, RunError, suggest
-from cosim.core.toolchain import COMPILER_REMEDY, ZIG_INSTALL, Platform, compiler, this_platform, zig_compiler
+from cosim.core.toolchain import (
+    COMPILER_REMEDY,
+    ZIG_INSTALL,
+    Platform,
+    compiler,
+    failure_remedy,
+    this_platform,
+    zig_compiler,
+)
 from cosim.fmi.binaries import standard_headers
 
 # No fused arithmetic, so that every platform gets the same numbers.
@@ -32,14 +41,20 @@ class Target:
         command += ["-o", library.name, source.name, "-lm"]
         try:
             done = subprocess.run(
-                command, cwd=source.parent, input="", capture_output=True, errors="replace", timeout=60 * _MOST_MINUTES
+                command,
+                cwd=source.parent,
+                env=compiler_environment(),
+                input="",
+                capture_output=True,
+                errors="replace",
+                timeout=60 * _MOST_MINUTES,
             )
         except subprocess.TimeoutExpired:
             done = subprocess.CompletedProcess(command, 1, "", f"it had not ended after {_MOST_MINUTES} minutes")
         if done.returncode or not library.is_file():
             raise RunError(
                 f"the C compiler failed for {self.folder}: {done.stderr.strip()[-1000:] or 'it gave no reason'}",
-                remedy="Name a working one in the variable CC.",
+                remedy=failure_remedy(command, done.stderr),
             )
         return library.read_bytes()
 

@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from threading import Event
 from time import monotonic
 
-import msgspec
-
+from cosim.core.encoding import json_bytes
 from cosim.core.errors import InputError
 from cosim.core.variables import Array, Variable
 from cosim.realtime.pacing import Timing
@@ -86,13 +85,13 @@ class Broadcast:
         if path == "/":
             return "text/html; charset=utf-8", self._html
         if path == "/run":
-            return _JSON, msgspec.json.encode(self._run)
+            return _JSON, json_bytes(self._run)
         if path == "/seen":
             if self._end:
                 self._end_seen.set()
             return "text/plain", b""
         if asked := re.fullmatch(r"/rows/([0-9]{1,18})", path):
-            return _JSON, msgspec.json.encode(self._news(int(asked[1])))
+            return _JSON, json_bytes(self._news(int(asked[1])))
         return None
 
     def _news(self, rows_seen: int) -> dict[str, object]:

@@ -10,6 +10,8 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cosim.core.encoding import json_bytes
+
 from .markup import Html, note, tag
 
 PALETTE = (
@@ -76,7 +78,7 @@ def figure(
         "counted": all(isinstance(one.x, range) and len(one.x) <= _MOST_TICKS for one in series),
     }
     # No text in the data can close the script element once "<" is written as an escape.
-    data = Html(msgspec.json.encode(chart).decode().replace("<", "\\u003c"))
+    data = Html(json_bytes(chart).decode().replace("<", "\\u003c"))
     return tag(
         "figure",
         tag("figcaption", tag("h3", title), note(caption)),

@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 
 from cosim.assembly.case import bare_grid
+from cosim.core.encoding import json_bytes
 from cosim.core.errors import InputError, RunError, suggest
 from cosim.scenario.criteria import NAMES
 from cosim.scenario.scenario import Scenario, ScenarioSource
@@ -184,7 +185,7 @@ def _fingerprint(
     """Of all that decides the cases. It is part of the journal's format, so only what the user gave goes into it."""
     # As written, without defaults, so that a key which a later version adds leaves the journal valid.
     written = relocated(scenario, files.places, PurePosixPath()).data
-    document = msgspec.json.encode(written, order="sorted", enc_hook=str)
+    document = json_bytes(written, order="sorted", enc_hook=str)
     numbers = (method.clearing_time, method.fault, method.tolerance, method.scan, method.longest, reactance)
     options = [method.rank, *(None if each is None else float(each) for each in numbers)]
     return digest([document, sorted(files.contents), [each.name for each in outages if each], repr(settings), options])

@@ -16,7 +16,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from cosim.core.errors import CosimError, InputError
+from cosim.core.errors import CosimError, InputError, RunError
 from cosim.core.memo import Memo
 from cosim.core.user_code import describe_exception
 from cosim.master.native import runtime
@@ -126,6 +126,7 @@ class Processes(Workers):
 
     def _submit(self, lane: int, task: Task[Any]) -> Any:
         import loky
+        from loky.backend import spawn
         from loky.backend.reduction import dumps
 
         # With each task, and not as the process starts: there loky would wait for ever on one that died unread.
@@ -136,15 +137,29 @@ class Processes(Workers):
             except BrokenExecutor:
                 _discard(self._executors.pop(lane))
         runtime()  # if there is none, this process says so, and not each of the pool's
-        self._executors[lane] = loky.ProcessPoolExecutor(
-            1, initializer=_begin, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        with _interrupts_held():
-            return self._executors[lane].submit(_perform, self._parcel, task)
+        spawn._python_exe = _FileName(spawn.get_executable())
+        try:
+            self._executors[lane] = loky.ProcessPoolExecutor(
+                1, initializer=_begin, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+            with _interrupts_held():
+                return self._executors[lane].submit(_perform, self._parcel, task)
+        except (OSError, UnicodeError) as error:
+            raise RunError(
+                f"a process for the study can't be started ({error})",
+                remedy="Use --jobs 0, which runs the study in this process.",
+            ) from error
 
     def close(self) -> None:
         while self._executors:
             _discard(self._executors.popitem()[1])
+
+
+class _FileName(str):
+    """loky encodes Python's path as UTF-8 to start its helper, whatever the file system's encoding is."""
+
+    def encode(self, encoding: str = "", errors: str = "") -> bytes:
+        return os.fsencode(str(self))
 
 
 def _death(executor: Any) -> str:
