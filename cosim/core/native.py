@@ -69,7 +69,7 @@ def _fallback(cause: str, remedy: str) -> str:
 
 
 def code_path() -> str:
-    """In words, what code runs. The runtimes of the framework and its models are loaded, so that the answer is no guess."""
+    """In words, what code runs. All runtimes, the models' too, are loaded, so that the answer is no guess."""
     origin, notes = "built into the package", ""
     models = find_spec("cosim_components")
     folders = [Path(__file__).absolute().parents[1], *map(Path, (models and models.submodule_search_locations) or ())]

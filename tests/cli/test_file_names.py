@@ -18,7 +18,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems r
 LEGACY = "a\udce7\udce3o"
 STUDY = """
 [case]
-network = "ieee9"
+network = "wscc9"
 [run]
 stop = 1.0
 [[event]]

@@ -85,7 +85,7 @@ def test_an_unrecorded_signal_is_not_taken_for_another(record, name, kept):
 
 def test_a_scenario_s_file_name_need_not_be_utf_8(tmp_path, record):
     record(tmp_path, [0], {"x": [1]}, scenario="caf\udce9")
-    assert cosim.read_result(tmp_path).summary.scenario == "caf?"
+    assert cosim.read_result(tmp_path).summary.scenario == r"caf\xe9"
 
 
 def test_a_large_file_is_not_read_again_for_each_signal(tmp_path, record, monkeypatch):
