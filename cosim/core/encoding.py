@@ -28,9 +28,12 @@ def _legible(value: object) -> object:
         return {_legible(key): _legible(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return tuple(map(_legible, value))
-    if not isinstance(value, str):
-        return value
+    return legible(value) if isinstance(value, str) else value
+
+
+def legible(text: str) -> str:
+    """The text itself, if it has UTF-8."""
     try:
-        return value.encode(errors="surrogateescape").decode(errors="backslashreplace")
+        return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
     except UnicodeEncodeError:  # half a pair of UTF-16, which Windows allows in a name
-        return value.encode(errors="backslashreplace").decode()
+        return text.encode(errors="backslashreplace").decode()

@@ -105,8 +105,8 @@ class _Worker(Child):
 
 def _listen(socket: zmq.Socket[bytes], path: str) -> Invitation:
     if os.name == "posix" and zmq.has("ipc") and len(os.fsencode(path)) <= _LONGEST_IPC_PATH:
-        # Some shared and mounted folders can't hold a socket.
-        with suppress(zmq.ZMQError):
+        # Some shared and mounted folders can't hold a socket, and ZeroMQ takes names in UTF-8 only.
+        with suppress(zmq.ZMQError, UnicodeEncodeError):
             socket.bind(f"ipc://{path}")
             return Invitation(f"ipc://{path}")
     # Any user can reach a loopback port, but CURVE's handshake needs the key that only the worker is told.

@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from cosim.core.encoding import json_bytes
+from cosim.core.encoding import json_bytes, legible
 from cosim.core.errors import InputError
 from cosim.core.packing import pack, unpack
 from cosim.core.paths import user_path
@@ -232,7 +232,7 @@ class Checkpoints:
             path = user_path(name, self._scenario.origin.folder)
             if os.path.isfile(path) and os.access(path, os.R_OK):
                 with path.open("rb") as file:
-                    digests[_lasting(name)] = hashlib.file_digest(file, "sha256").hexdigest()
+                    digests[legible(_lasting(name))] = hashlib.file_digest(file, "sha256").hexdigest()
         return digests
 
 

@@ -78,3 +78,10 @@ def test_a_pool_that_cannot_start_and_a_broken_pipe_are_told(cosim, monkeypatch,
 
 def test_an_advised_path_is_one_word():
     assert shlex.split(f"{quoted('st é/a.toml')} {quoted('-x')}") == ["st é/a.toml", "./-x"]
+
+
+@pytest.mark.usefixtures("in_legacy_folder")
+def test_a_checkpoint_names_a_legacy_file(cosim):
+    assert cosim("convert", "wscc9", f"{LEGACY}.toml").exit_code == 0
+    done = cosim("run", "study.toml", "--set", f"case.network={LEGACY}.toml", "--set", "run.checkpoint=0.5")
+    assert done.exit_code == 0, done.output

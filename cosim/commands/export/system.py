@@ -51,7 +51,7 @@ def export_system(scenario: Scenario, folder: Path, options: FmuOptions) -> Path
                     shutil.copyfile(part.blueprint.parameters["path"], path)
                 else:
                     write_part(part, scenario, path, options)
-            Path(draft, SCENARIO_FILE).write_text(text, encoding="utf-8")
+            Path(draft, SCENARIO_FILE).write_text(text, encoding="utf-8", errors="replace")
             folder.mkdir(parents=True, exist_ok=True)
             for name in files:
                 shutil.copyfile(Path(draft, name), folder / name)

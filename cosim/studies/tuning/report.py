@@ -6,6 +6,7 @@ from pathlib import Path
 
 import tomli_w
 
+from cosim.core.encoding import legible
 from cosim.grid.case import Case
 from cosim.grid.formats.toml_writer import case_text
 from cosim.results.page import Html, Series, Tone, figure, grid, section
@@ -119,10 +120,13 @@ def _tuned_files(folder: Path, scenario: Scenario, problem: Problem, result: Tun
     for holder, key in tables:
         if isinstance(case := holder.get(key), Case):
             holder[key] = f"tuned-case-{len(files) + 1}.toml"
-            files[holder[key]] = case_text(case).encode()
+            files[holder[key]] = case_text(case).encode(errors="replace")
     keys = data.get("workers", {}).get("public_keys", {})
     keys |= {address: path_from(scenario, written, folder) for address, written in keys.items()}
-    return files | {TUNED: tomli_w.dumps(data).encode()}
+    text = tomli_w.dumps(data)
+    if legible(text) != text:
+        text = f"# TOML can't hold a name that is not UTF-8. Rename what has a ? below, and mend its path.\n{text}"
+    return files | {TUNED: text.encode(errors="replace")}
 
 
 def _charts(result: Tuning, curves: dict[str, list[Curves]]) -> list[Html]:
