@@ -82,6 +82,6 @@ def test_an_advised_path_is_one_word():
 
 @pytest.mark.usefixtures("in_legacy_folder")
 def test_a_checkpoint_names_a_legacy_file(cosim):
-    assert cosim("convert", "wscc9", f"{LEGACY}.toml").exit_code == 0
+    assert cosim("convert", "wscc9", f"{LEGACY}.toml", "--json").exit_code == 0
     done = cosim("run", "study.toml", "--set", f"case.network={LEGACY}.toml", "--set", "run.checkpoint=0.5")
     assert done.exit_code == 0, done.output
