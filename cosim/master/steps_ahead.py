@@ -82,9 +82,10 @@ class StepsAhead:
 
 
 def steps_ahead(master: Master, probe: Probe) -> StepsAhead | None:
-    if len(master.loops) > 1 or not all(node.component.deferred for node in master.wiring.nodes):
+    if len(master.loops) != 1 or not (loop := master.loops[0]).names:
+        return None
+    if not all(node.component.deferred for node in master.wiring.nodes):
         return None
     from cosim.master.loops.parallel import ParallelLoop
 
-    loop = master.loops[0] if master.loops else None
     return StepsAhead(master, loop, probe) if isinstance(loop, ParallelLoop) and loop.lookahead else None
