@@ -81,8 +81,9 @@ def note_cut(entries: Sequence[Entry], groups: Sequence[set[int]], ties: areas.T
     ]
     if more := work[_MOST_NAMED:]:
         parts.append(f"the largest of {len(more)} more has {100 * max(more) / sum(work):.2g} %")
-    lines = (ties.whole.case.branches[position] for position in ties.ties)
-    named = f" ({listing([f'{each.from_bus}-{each.to_bus}-{each.circuit}' for each in lines], _MOST_NAMED)})" if ties.ties else ""
+    branches = (ties.whole.case.branches[position] for position in ties.ties)
+    lines = [f"{each.from_bus}-{each.to_bus}-{each.circuit}" for each in branches]
+    named = f" ({listing(lines, _MOST_NAMED)})" if ties.ties else ""
     plan.notes["partition"] = f"the grid is cut at {_some(len(ties.ties), 'tie line')}{named}: {'; '.join(parts)}"
 
 
