@@ -41,8 +41,8 @@ BLOCK = re.compile(
     r"(?:\s+<!-- output -->\n```text\n(?P<output>(?s:.*?))^```)?",
     re.M,
 )
-# What differs from one machine to the next. Rounding can add a pass.
-TIMING = re.compile(r"\d+ coupling passes|(?<=passes in )[\d.]+ s")
+# What differs from one machine to the next. Rounding can add a pass, and with it a round trip.
+TIMING = re.compile(r"\d+ coupling passes|(?<=passes in )[\d.]+ s|\d+ round trips in sequence, [\d.]+")
 PORT = re.compile(r"(?:127\.0\.0\.1:|--port )(\d{4,5})\b")
 OTHER_HOST = re.compile(r"tcp://(?!127\.0\.0\.1:)")
 
