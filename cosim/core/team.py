@@ -69,5 +69,9 @@ def _usual_threads() -> int:
     pools = sys.modules.get("multiprocessing")
     if (pools and pools.parent_process()) or threading.current_thread() is not threading.main_thread():
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_BY_DEFAULT)
+    return min(core_count(), _MOST_BY_DEFAULT)
+
+
+def core_count() -> int:
+    """Those that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

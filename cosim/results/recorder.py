@@ -1,6 +1,5 @@
 """Collects a run's rows, in memory or on disk."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TypeAlias
 import msgspec
 import numpy as np
 
+from cosim.core.team import core_count
 from cosim.core.variables import Array, Variable
 
 from .background import Background
@@ -62,7 +62,7 @@ class Recorder:
         shape = max((_PACED_VALUES if paced else _BLOCK_VALUES) // width, 1), width
         self._background = None
         # A thread that shares the interpreter or the only core with the steps would just add its time to theirs.
-        if self._output and (paced or (_cores() > 1 and not self._output.file.holds_interpreter)):
+        if self._output and (paced or (core_count() > 1 and not self._output.file.holds_interpreter)):
             self._background = Background(self._output.write, shape)
         self._block, self._count = np.empty(shape), 0
         self._kept = [np.empty((0, width))]
@@ -161,7 +161,3 @@ class Recorder:
             yield
         finally:
             self.writing_seconds += perf_counter() - started
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

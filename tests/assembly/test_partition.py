@@ -21,7 +21,7 @@ from cosim_components.network import area
 from cosim_components.network.area_system import AreaSystem
 from support import outside_data, package
 from support.plans import planned
-from support.scenarios import fault, logged, scenario
+from support.scenarios import assert_agrees, fault, logged, scenario
 from support.sessions import in_sessions
 from support.workers import standing
 
@@ -42,15 +42,6 @@ def switch(do, at, *branch):
 
 def new_england(*events, **keys):
     return Scenario(scenario("new-england", fault(16, 0.08, (16, 17), at=0.02), *events, **{"stop": 0.3} | keys))
-
-
-def assert_agrees(many, one, within):
-    assert sorted(many.names) == sorted(one.names)
-    np.testing.assert_allclose(many.time, one.time, rtol=0, atol=1e-8)
-    for name in one.names:
-        np.testing.assert_allclose(many[name], one[name], rtol=within, atol=within, err_msg=name)
-    assert many.summary.verdict == one.summary.verdict
-    assert logged(many, "network") == logged(one, "network")
 
 
 def assert_same(first, second):

@@ -8,7 +8,7 @@ from cosim.core.errors import InputError
 from cosim.scenario.scenario import Scenario, undivided
 from support import outside_data
 from support.plans import planned
-from support.scenarios import fault, logged, scenario
+from support.scenarios import assert_agrees, fault, scenario
 
 RECORD = ["gen.*.angle", "gen.*.speed", "bus.*", "branch.*", "network.faulted", "network.gen.*.island"]
 WEST = {"west": {"buses": [2, 7, 8]}}
@@ -24,12 +24,7 @@ def trip(at, generator):
 
 def compare(whole, changes, within):
     one, many = cosim.run(whole), cosim.run(Scenario(whole).changed(changes))
-    assert sorted(many.names) == sorted(one.names)
-    np.testing.assert_allclose(many.time, one.time, rtol=0, atol=1e-8)
-    for name in one.names:
-        np.testing.assert_allclose(many[name], one[name], rtol=within, atol=within, err_msg=name)
-    assert many.summary.verdict == one.summary.verdict
-    assert logged(many, "network") == logged(one, "network")
+    assert_agrees(many, one, within)
     return one, many
 
 

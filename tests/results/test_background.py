@@ -28,7 +28,7 @@ def study(request):
 
 @pytest.fixture(params=[1, 2], ids=["one core", "two cores"])
 def cores(request, monkeypatch):
-    monkeypatch.setattr(recorder, "_cores", lambda: request.param)
+    monkeypatch.setattr(recorder, "core_count", lambda: request.param)
     monkeypatch.setattr(recorder, "_BLOCK_VALUES", 500)
 
 

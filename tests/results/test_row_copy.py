@@ -45,7 +45,7 @@ def test_solve_seconds_leaves_out_the_writing(tmp_path, monkeypatch):
         clock[0] += 1
 
     monkeypatch.setattr(SignalsWriter, "write", slow_write)
-    monkeypatch.setattr(recorder, "_cores", lambda: 1)
+    monkeypatch.setattr(recorder, "core_count", lambda: 1)
     monkeypatch.setattr(recorder, "_BLOCK_VALUES", 1)
     for module in (recorder, stepping):
         monkeypatch.setattr(module, "perf_counter", lambda: clock[0])

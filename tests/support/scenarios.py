@@ -29,3 +29,12 @@ def logged(result, source):
 
 def drift(result, pattern=""):
     return max(np.ptp(result[name]) for name in result.names if pattern in name)
+
+
+def assert_agrees(many, one, within):
+    assert sorted(many.names) == sorted(one.names)
+    np.testing.assert_allclose(many.time, one.time, rtol=0, atol=1e-8)
+    for name in one.names:
+        np.testing.assert_allclose(many[name], one[name], rtol=within, atol=within, err_msg=name)
+    assert many.summary.verdict == one.summary.verdict
+    assert logged(many, "network") == logged(one, "network")
